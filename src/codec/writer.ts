@@ -1,0 +1,113 @@
+import { HushwireError } from '../errors.ts';
+import type { LengthPrefix } from './reader.ts';
+import { varintLength, writeVarint } from './varint.ts';
+
+/** Writes big-endian integers and vectors into a buffer that grows. Every method chains. */
+export class Writer {
+  // V8 keeps typed arrays of up to 64 bytes on its heap, where they cost least.
+  #buffer = new Uint8Array(64);
+  #length = 0;
+
+  /** How many bytes have been written. */
+  get length(): number {
+    return this.#length;
+  }
+
+  /** An 8-bit integer. */
+  u8(value: number): this {
+    return this.#integer(this.#reserve(1), 1, value);
+  }
+
+  /** A 16-bit integer. */
+  u16(value: number): this {
+    return this.#integer(this.#reserve(2), 2, value);
+  }
+
+  /** A 24-bit integer. */
+  u24(value: number): this {
+    return this.#integer(this.#reserve(3), 3, value);
+  }
+
+  /** A 32-bit integer. */
+  u32(value: number): this {
+    return this.#integer(this.#reserve(4), 4, value);
+  }
+
+  /** A 64-bit integer. */
+  u64(value: bigint): this {
+    return this.u32(Number(value >> 32n)).u32(Number(value & 0xffff_ffffn));
+  }
+
+  /** A variable-length integer (RFC 9000 §16), in its shortest form. */
+  varint(value: number): this {
+    checkRange(value, 2 ** 62);
+    const offset = this.#reserve(varintLength(value));
+    writeVarint(this.#buffer, offset, value);
+    return this;
+  }
+
+  /** Bytes as they are. */
+  bytes(data: Uint8Array): this {
+    const offset = this.#reserve(data.length);
+    this.#buffer.set(data, offset);
+    return this;
+  }
+
+  /** A length-prefixed vector of the given bytes, or of what `content` writes. */
+  vector(prefix: LengthPrefix, content: Uint8Array | ((writer: Writer) => unknown)): this {
+    if (prefix === 'varint') {
+      const data = typeof content === 'function' ? encode(content) : content;
+      return this.varint(data.length).bytes(data);
+    }
+    const start = this.#reserve(prefix);
+    if (typeof content === 'function') content(this);
+    else this.bytes(content);
+    return this.#integer(start, prefix, this.#length - start - prefix);
+  }
+
+  /** A length-prefixed vector of items. */
+  list<Item>(
+    prefix: LengthPrefix,
+    items: Iterable<Item>,
+    writeItem: (writer: Writer, item: Item) => unknown,
+  ): this {
+    return this.vector(prefix, (writer) => {
+      for (const item of items) writeItem(writer, item);
+    });
+  }
+
+  /** A copy of what has been written. */
+  finish(): Uint8Array {
+    return this.#buffer.slice(0, this.#length);
+  }
+
+  #integer(offset: number, size: number, value: number): this {
+    checkRange(value, 256 ** size);
+    for (let i = 0; i < size; i++) this.#buffer[offset + i] = value >>> (8 * (size - 1 - i));
+    return this;
+  }
+
+  #reserve(size: number): number {
+    const offset = this.#length;
+    this.#length += size;
+    if (this.#length > this.#buffer.length) {
+      const grown = new Uint8Array(Math.max(512, 2 * this.#length));
+      grown.set(this.#buffer);
+      this.#buffer = grown;
+    }
+    return offset;
+  }
+}
+
+/** The bytes that `write` writes. */
+export function encode(write: (writer: Writer) => unknown): Uint8Array {
+  const writer = new Writer();
+  write(writer);
+  return writer.finish();
+}
+
+function checkRange(value: number, bound: number): void {
+  if (!Number.isInteger(value) || value < 0 || value >= bound) {
+    throw new HushwireError('ERR_ENCODE', `${value} does not fit a field for 0 to ${bound - 1}`);
+  }
+}

@@ -1,0 +1,25 @@
+import { concatBytes, EMPTY } from '../codec/bytes.ts';
+import { type CryptoProvider, HASH_LENGTH, type HashName } from './provider.ts';
+
+/**
+ * HKDF-Expand (RFC 5869 §2.3) over the provider's HMAC. HKDF-Extract is that HMAC itself, keyed
+ * by the salt. Node offers only the two steps joined, which TLS cannot use.
+ */
+export function hkdfExpand(
+  provider: CryptoProvider,
+  hash: HashName,
+  key: Uint8Array,
+  info: Uint8Array,
+  length: number,
+): Uint8Array {
+  if (length > 255 * HASH_LENGTH[hash]) {
+    throw new RangeError(`HKDF with ${hash} gives at most ${255 * HASH_LENGTH[hash]} bytes`);
+  }
+  const output = new Uint8Array(length);
+  let block = EMPTY;
+  for (let offset = 0, counter = 1; offset < length; offset += block.length, counter++) {
+    block = provider.hmac(hash, key, concatBytes(block, info, Uint8Array.of(counter)));
+    output.set(block.length > length - offset ? block.subarray(0, length - offset) : block, offset);
+  }
+  return output;
+}
