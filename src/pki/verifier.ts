@@ -1,5 +1,7 @@
 import type { Awaitable, CryptoProvider } from '../crypto/provider.ts';
+import { messageOf } from '../errors.ts';
 import type { Certificate } from './certificate.ts';
+import { CertificateError } from './errors.ts';
 
 /**
  * Decides whether to trust a peer. It accepts only by returning or resolving to `true`. Anything
@@ -36,4 +38,26 @@ export interface PeerCredentials {
   readonly time: Date;
   /** The connection's cryptography. */
   readonly provider: CryptoProvider;
+}
+
+/**
+ * Asks a verifier, and throws a {@link CertificateError} unless it answers `true`. One that it
+ * threw keeps its code and message, and whatever it threw is the `cause`.
+ */
+export async function runVerifier(verifier: Verifier, peer: PeerCredentials): Promise<void> {
+  let answer: unknown;
+  try {
+    answer = await verifier(peer);
+  } catch (cause) {
+    // Always a new error: a verifier may throw the same one at many connections.
+    if (cause instanceof CertificateError) {
+      throw new CertificateError(cause.code, cause.message, { cause });
+    }
+    const message = `The verifier refused the ${peer.role}: ${messageOf(cause)}`;
+    throw new CertificateError('ERR_CERT_REJECTED', message, { cause });
+  }
+  if (answer === true) return;
+  const returned = answer === undefined ? 'nothing' : `a value of type ${typeof answer}`;
+  const hint = answer === false ? '' : `: it returned ${returned}, and only true accepts`;
+  throw new CertificateError('ERR_CERT_REJECTED', `The verifier refused the ${peer.role}${hint}`);
 }

@@ -1,0 +1,1 @@
+export { skipVerify, type SkipVerifyOptions } from './pki/verifiers/skip.ts';

@@ -1,0 +1,95 @@
+import { constructedTag, decodeDer, decodeSequence, primitiveTag, TAG } from '../../codec/der.ts';
+import type { DerReader } from '../../codec/der.ts';
+import { parseDistinguishedName, type DistinguishedName } from './distinguished-name.ts';
+import { parseCertificateExtensions, readExtensionList } from './extensions.ts';
+import type { CertificateExtensions, Extension } from './extensions.ts';
+import { readSigned, type Signed } from './signed.ts';
+
+/**
+ * The inside of a certificate (RFC 5280 §4.1). The constructor only finds where each field lies.
+ * A getter parses its field on first use, and throws `DecodeError` if it is malformed, so an oddity
+ * matters only to whoever needs that field.
+ */
+export class CertificateFields {
+  readonly signed: Signed;
+  /** 1, 2 or 3 in any certificate that is valid. */
+  readonly version: number;
+  /** The content of the INTEGER as it stands: real ones can be negative or padded. */
+  readonly serialNumber: Uint8Array;
+  /** The copy of `signed.algorithm` that the signature covers. */
+  readonly innerAlgorithm: Uint8Array;
+  readonly rawIssuer: Uint8Array;
+  readonly rawSubject: Uint8Array;
+  readonly publicKey: Uint8Array;
+  readonly #rawValidity: Uint8Array;
+  readonly #rawExtensions: Uint8Array | undefined;
+  #issuer: DistinguishedName | undefined;
+  #subject: DistinguishedName | undefined;
+  #validity: { notBefore: number; notAfter: number } | undefined;
+  #extensionList: readonly Extension[] | undefined;
+  #extensions: CertificateExtensions | undefined;
+
+  constructor(der: Uint8Array) {
+    this.signed = decodeSequence(der, readSigned);
+    const body = decodeSequence(this.signed.message, readBody);
+    this.version = body.version;
+    this.serialNumber = body.serialNumber;
+    this.innerAlgorithm = body.algorithm;
+    this.rawIssuer = body.issuer;
+    this.rawSubject = body.subject;
+    this.publicKey = body.publicKey;
+    this.#rawValidity = body.validity;
+    this.#rawExtensions = body.extensions;
+  }
+
+  get issuer(): DistinguishedName {
+    return (this.#issuer ??= parseDistinguishedName(this.rawIssuer));
+  }
+
+  get subject(): DistinguishedName {
+    return (this.#subject ??= parseDistinguishedName(this.rawSubject));
+  }
+
+  /** Whether the issuer and the subject are the same name (RFC 5280 §6.1). */
+  get selfIssued(): boolean {
+    return this.issuer.key === this.subject.key;
+  }
+
+  /** In milliseconds since 1970. */
+  get validity(): { readonly notBefore: number; readonly notAfter: number } {
+    return (this.#validity ??= decodeDer(this.#rawValidity, (reader) => ({
+      notBefore: reader.time(),
+      notAfter: reader.time(),
+    })));
+  }
+
+  /** Every extension, with its value unread. */
+  get extensionList(): readonly Extension[] {
+    const raw = this.#rawExtensions;
+    return (this.#extensionList ??= raw ? decodeDer(raw, readExtensionList) : []);
+  }
+
+  get extensions(): CertificateExtensions {
+    return (this.#extensions ??= parseCertificateExtensions(this.extensionList));
+  }
+}
+
+type Body = Record<
+  'serialNumber' | 'algorithm' | 'issuer' | 'validity' | 'subject' | 'publicKey',
+  Uint8Array
+> & { version: number; extensions: Uint8Array | undefined };
+
+function readBody(reader: DerReader): Body {
+  const fields = {
+    version: 1 + (reader.optionalNested(constructedTag(0), (field) => field.smallInteger()) ?? 0),
+    serialNumber: reader.content(TAG.integer),
+    algorithm: reader.element(TAG.sequence).encoded,
+    issuer: reader.element(TAG.sequence).encoded,
+    validity: reader.content(TAG.sequence),
+    subject: reader.element(TAG.sequence).encoded,
+    publicKey: reader.element(TAG.sequence).encoded,
+  };
+  reader.optional(primitiveTag(1)); // issuerUniqueID
+  reader.optional(primitiveTag(2)); // subjectUniqueID
+  return { ...fields, extensions: reader.optional(constructedTag(3)) };
+}
