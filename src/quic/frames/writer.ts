@@ -1,5 +1,6 @@
 import { EMPTY } from '../../codec/bytes.ts';
 import { varintLength, writeVarint } from '../../codec/varint.ts';
+import type { SentFrame } from '../recovery/sent-packet.ts';
 import { type AckFrame, type Frame, FRAME_TYPES, STREAM_FLAGS } from './frame.ts';
 
 /** Writes frames in place into the payload of one packet after another. */
@@ -8,27 +9,34 @@ export class FrameWriter {
   buffer = EMPTY;
   /** Where the next frame starts. */
   offset = 0;
-  #end = 0;
+  /** Where the payload must end. */
+  end = 0;
+  /** Whatever wants to know the fate of this packet. */
+  frames: SentFrame[] = [];
 
   /** Starts on a payload that may take up `buffer` from `start` to just before `end`. */
   reset(buffer: Uint8Array, start: number, end: number): void {
     this.buffer = buffer;
     this.offset = start;
-    this.#end = end;
+    this.end = end;
+    this.frames = [];
   }
 
   /** How many more bytes fit. */
   get remaining(): number {
-    return this.#end - this.offset;
+    return this.end - this.offset;
   }
 
   /** Writes the whole frame, or nothing and gives `false` if it does not fit. */
-  write(frame: Frame): boolean {
+  write(frame: Frame, sent?: SentFrame): boolean {
     const start = this.offset;
     this.#frame(frame);
-    if (this.offset <= this.#end) return true;
-    this.offset = start;
-    return false;
+    if (this.offset > this.end) {
+      this.offset = start;
+      return false;
+    }
+    if (sent) this.frames.push(sent);
+    return true;
   }
 
   /**
@@ -75,7 +83,7 @@ export class FrameWriter {
     const type = FRAME_TYPES[frame.type];
     switch (frame.type) {
       case 'padding':
-        this.buffer.fill(0, this.offset, Math.min(this.#end, this.offset + frame.length));
+        this.buffer.fill(0, this.offset, Math.min(this.end, this.offset + frame.length));
         this.offset += frame.length;
         return this;
       case 'ping':
