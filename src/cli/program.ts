@@ -1,0 +1,48 @@
+import { Command } from 'commander';
+import { connectCommand } from './connect.ts';
+import { examples } from './help.ts';
+import { serveCommand } from './serve.ts';
+
+/** In the order that `--help` shows. Each loads the library only when it runs. */
+const COMMANDS: readonly (() => Command)[] = [
+  // A command's file only describes it, so that `--help` stays fast.
+  connectCommand,
+  serveCommand,
+];
+
+/** Runs the `hushwire` command. A wrong call throws, and `exitWith` turns that into a status. */
+export async function runProgram(args: readonly string[]): Promise<void> {
+  // Commander wants the version as a string up front, and finding it out loads the native code.
+  if (args[0] === '--version' || args[0] === '-V') {
+    const { versionText } = await import('./version.ts');
+    process.stdout.write(versionText());
+    return;
+  }
+  await createProgram().parseAsync(args, { from: 'user' });
+}
+
+function createProgram(): Command {
+  const program = new Command('hushwire')
+    .description('TLS 1.3, QUIC and HTTP/3 with Encrypted Client Hello')
+    .usage('<command> [options]')
+    .enablePositionalOptions()
+    .option('-V, --version', 'print the version, and which code path runs and why')
+    .addHelpText(
+      'after',
+      examples(
+        'hushwire fetch --doh-url cloudflare https://example.com/',
+        'hushwire serve --echo',
+        'hushwire connect --help',
+      ),
+    );
+  for (const command of COMMANDS) program.addCommand(command());
+  adoptConventions(program);
+  return program;
+}
+
+function adoptConventions(command: Command): void {
+  command.exitOverride().configureOutput({
+    outputError: (text, write) => write(text.replace(/^error:/, 'hushwire:')),
+  });
+  command.commands.forEach(adoptConventions);
+}
