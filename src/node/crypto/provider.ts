@@ -1,6 +1,7 @@
 import { createHmac, hash } from 'node:crypto';
 import { fromLatin1 } from '../../codec/bytes.ts';
 import type { CryptoProvider } from '../../crypto/provider.ts';
+import { acceleratedCiphers, type Ciphers } from '../accel/ciphers.ts';
 import { createAgreementKey } from './agreement.ts';
 import { createPlainAead, createPlainHeaderProtector } from './ciphers.ts';
 import { mlKem } from './ml-kem.ts';
@@ -22,5 +23,16 @@ export const plainNodeProvider: CryptoProvider = {
   importSigningKey,
 };
 
-/** The default provider on Node. It never returns a promise. */
-export const nodeProvider: CryptoProvider = { ...plainNodeProvider };
+/**
+ * The default provider on Node: `node:crypto`, with accelerated packet protection where that is
+ * available. It never returns a promise.
+ */
+export const nodeProvider: CryptoProvider = {
+  ...plainNodeProvider,
+  createAead: (aead, key) => ciphers().createAead(aead, key),
+  createHeaderProtector: (aead, key) => ciphers().createHeaderProtector(aead, key),
+};
+
+function ciphers(): Ciphers {
+  return acceleratedCiphers().part ?? plainNodeProvider;
+}

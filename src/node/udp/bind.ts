@@ -1,6 +1,8 @@
 import { isIP } from 'node:net';
 import { HushwireError, invalidOption, messageOf } from '../../errors.ts';
-import { isRemotePort } from './batch.ts';
+import { AcceleratedSocket } from '../accel/socket.ts';
+import { acceleratedUdp } from '../accel/udp.ts';
+import { isRemotePort } from './common.ts';
 import { bindPlainUdp } from './plain.ts';
 import type { UdpOptions, UdpSocket } from './socket.ts';
 
@@ -12,7 +14,8 @@ export async function bindUdp(options: UdpOptions): Promise<UdpSocket> {
     throw invalidOption('port', `must be a whole number from 0 to 65535, and is ${port}`);
   }
   try {
-    return await bindPlainUdp(options);
+    const kernel = acceleratedUdp().part;
+    return kernel ? new AcceleratedSocket(kernel, options) : await bindPlainUdp(options);
   } catch (cause) {
     const { code } = cause as NodeJS.ErrnoException;
     throw new HushwireError(

@@ -2,7 +2,7 @@ import { createSocket, type RemoteInfo, type Socket } from 'node:dgram';
 import { once } from 'node:events';
 import { isIPv6 } from 'node:net';
 import type { DatagramBatch, SocketAddress } from '../../quic/datagram-batch.ts';
-import { countDatagrams, isPassingReadError, isRemotePort } from './batch.ts';
+import { countDatagrams, isPassingReadError, isRemotePort, socketFailed } from './common.ts';
 import { CLOSE_TIMEOUT_MS, MAX_QUEUED_DATAGRAMS, SOCKET_BUFFER_BYTES } from './limits.ts';
 import type { UdpFeatures, UdpOptions, UdpSocket } from './socket.ts';
 
@@ -52,7 +52,7 @@ class PlainSocket implements UdpSocket {
     this.#options = options;
     socket.on('message', (data, from) => this.#receive(data, from));
     socket.on('error', (error: NodeJS.ErrnoException) => {
-      if (!this.#closed && !isPassingReadError(error.code)) options.onError(error);
+      if (!this.#closed && !isPassingReadError(error.code)) options.onError(socketFailed(error));
     });
   }
 

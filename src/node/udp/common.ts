@@ -1,3 +1,4 @@
+import { HushwireError } from '../../errors.ts';
 import type { DatagramBatch } from '../../quic/datagram-batch.ts';
 import { MAX_BATCH_BYTES, MAX_BATCH_DATAGRAMS } from './limits.ts';
 
@@ -23,4 +24,9 @@ export function isPassingReadError(code: string | undefined): boolean {
   return /^E(AGAIN|INTR|NOMEM|NOBUFS|MSGSIZE|CONNRE(FUSED|SET)|(HOST|NET)UNREACH)$/.test(
     code ?? '',
   );
+}
+
+/** The error for a socket that is broken for good. */
+export function socketFailed(cause: Error): HushwireError {
+  return new HushwireError('ERR_UDP_FAILED', `The UDP socket failed: ${cause.message}`, { cause });
 }
