@@ -36,5 +36,5 @@ export class RttEstimator {
 /** The shortest wait that a timer can keep, in milliseconds (RFC 9002 §6.1.2). */
 export const TIMER_GRANULARITY = 1;
 
-// RFC 9002 §6.2.2
-const INITIAL_RTT = 333;
+// RFC 9002 §6.2.2 suggests 333, which leaves a handshake of ten seconds only four tries.
+const INITIAL_RTT = 100;
