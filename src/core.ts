@@ -15,3 +15,5 @@ export type {
   SignatureAlgorithm,
   SigningKey,
 } from './crypto/provider.ts';
+export type { EchConfig } from './tls/ech/config.ts';
+export { createEchKey, type EchKey, type EchKeyOptions, parseEchKey } from './tls/ech/key.ts';

@@ -1,5 +1,6 @@
 import { Command } from 'commander';
 import { connectCommand } from './connect.ts';
+import { echCommand } from './ech.ts';
 import { examples } from './help.ts';
 import { serveCommand } from './serve.ts';
 
@@ -8,6 +9,7 @@ const COMMANDS: readonly (() => Command)[] = [
   // A command's file only describes it, so that `--help` stays fast.
   connectCommand,
   serveCommand,
+  echCommand,
 ];
 
 /** Runs the `hushwire` command. A wrong call throws, and `exitWith` turns that into a status. */
