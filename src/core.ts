@@ -17,3 +17,15 @@ export type {
 } from './crypto/provider.ts';
 export type { EchConfig } from './tls/ech/config.ts';
 export { createEchKey, type EchKey, type EchKeyOptions, parseEchKey } from './tls/ech/key.ts';
+export type { Certificate } from './pki/certificate.ts';
+export { CertificateError, type CertificateErrorCode } from './pki/errors.ts';
+export type { Identity, Signer } from './pki/identity.ts';
+export type { CertificateSource } from './pki/input.ts';
+export type { GenerateIdentityOptions } from './pki/keys/generate.ts';
+export type { LocalIdentity } from './pki/keys/local-identity.ts';
+export type { PeerCredentials, Verifier } from './pki/verifier.ts';
+export { allOf, anyOf } from './pki/verifiers/combine.ts';
+export { pinnedVerifier } from './pki/verifiers/pinned.ts';
+export { generateIdentity } from './pki/keys/generate.ts';
+export { loadIdentity, type LoadIdentityOptions } from './pki/keys/load.ts';
+export { type RevocationOptions, webPkiVerifier } from './pki/verifiers/web-pki.ts';
