@@ -5,13 +5,14 @@ export type CipherSuite = {
   readonly id: number;
   /** The IANA name. */
   readonly name: string;
+  /** What OpenSSL calls it, where that differs. */
+  readonly aliases: readonly string[];
   readonly aead: AeadName;
   readonly hash: 'sha256' | 'sha384';
 } & (
   | { readonly version: '1.3' }
   | {
       readonly version: '1.2';
-      readonly openSslName: string;
       readonly authentication: 'ecdsa' | 'rsa';
     }
 );
@@ -20,6 +21,7 @@ export type CipherSuite = {
 export const TLS_AES_128_GCM_SHA256: CipherSuite = {
   id: 0x1301,
   name: 'TLS_AES_128_GCM_SHA256',
+  aliases: [],
   version: '1.3',
   aead: 'aes-128-gcm',
   hash: 'sha256',
@@ -31,6 +33,7 @@ export const TLS13_CIPHER_SUITES: readonly CipherSuite[] = [
   {
     id: 0x1302,
     name: 'TLS_AES_256_GCM_SHA384',
+    aliases: [],
     version: '1.3',
     aead: 'aes-256-gcm',
     hash: 'sha384',
@@ -38,8 +41,12 @@ export const TLS13_CIPHER_SUITES: readonly CipherSuite[] = [
   {
     id: 0x1303,
     name: 'TLS_CHACHA20_POLY1305_SHA256',
+    aliases: [],
     version: '1.3',
     aead: 'chacha20-poly1305',
     hash: 'sha256',
   },
 ];
+
+/** Every suite that we implement, best first. */
+export const CIPHER_SUITES: readonly CipherSuite[] = TLS13_CIPHER_SUITES;

@@ -122,11 +122,11 @@ export class HandshakeMachine implements Handshake, HandshakeOutput {
     } catch (thrown) {
       return this.#fail(toHandshakeError(thrown, subject));
     }
-    if (!(next instanceof Promise)) {
-      this.#status = { type: 'ready', state: next };
-      return;
+    // A callback of the user's may have closed the connection in the meantime.
+    if (this.#status.type !== 'ended') {
+      this.#status = next instanceof Promise ? { type: 'paused' } : { type: 'ready', state: next };
     }
-    this.#status = { type: 'paused' };
+    if (!(next instanceof Promise)) return;
     next.then(
       (state) =>
         this.#resume(() => {

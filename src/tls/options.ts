@@ -51,6 +51,11 @@ export interface TlsClientOptions extends TlsOptions {
   readonly ech?: EchMode;
   /** The server's ECHConfigList, as bytes, base64 or PEM. */
   readonly echConfigs?: Uint8Array | string;
+  /**
+   * The application protocols that observers see when ECH hides the real ones. By default those of
+   * HTTP. A QUIC server that speaks none of them may refuse the hello, and send no new ECH configs.
+   */
+  readonly echOuterAlpn?: readonly string[];
 }
 
 /** The TLS options of a server. */

@@ -1,0 +1,162 @@
+import { printable } from '../../codec/bytes.ts';
+import type { Identity } from '../../pki/identity.ts';
+import { certificateCoversName } from '../../pki/names.ts';
+import {
+  chooseCredential,
+  type Credential,
+  listIdentities,
+} from '../authentication/identity-choice.ts';
+import type { CipherSuite } from '../cipher-suites.ts';
+import type { TlsVersion } from '../connection-info.ts';
+import { TlsError } from '../errors.ts';
+import type { Group } from '../groups.ts';
+import { CertificateType } from '../messages/certificate.ts';
+import { type ClientHello, VERSION_NUMBER } from '../messages/client-hello.ts';
+import {
+  ExtensionType,
+  missingExtension,
+  readCodePoints,
+  readExtension,
+} from '../messages/extensions.ts';
+import type { ClientHelloInfo } from '../options.ts';
+import { inCommon } from '../preferences.ts';
+import type { ServerConfig } from './config.ts';
+import type { ServerContext } from './context.ts';
+import type { Request } from './request.ts';
+
+/** The newest version that both sides have (RFC 9846 §4.3.1). */
+export function chooseVersion({ config, quic }: ServerContext, hello: ClientHello): TlsVersion {
+  const offered = readExtension(hello.extensions, 'supported_versions', (data) =>
+    readCodePoints(data, 1),
+  ) ?? [Math.min(hello.legacyVersion, VERSION_NUMBER['1.2'])];
+  const ours = config.versions.filter((name) => !quic || name === '1.3');
+  const version = ours.find((name) => offered.includes(VERSION_NUMBER[name]));
+  if (version) return version;
+  throw new TlsError(
+    'ERR_TLS_NO_VERSION',
+    `The client does not speak TLS ${ours.join(' or ') || '1.3'}`,
+  );
+}
+
+/** The best TLS 1.3 suite that both sides have. */
+export function chooseSuite(config: ServerConfig, { hello }: Request): CipherSuite {
+  const suites = inCommon(config.cipherSuites, hello.cipherSuites, config.preference);
+  const suite = suites.find(({ version }) => version === '1.3');
+  if (suite) return suite;
+  throw new TlsError('ERR_TLS_NO_CIPHER_SUITE', 'The client offers none of our cipher suites');
+}
+
+/** The best group that both sides have, even if that costs a HelloRetryRequest (§4.3.8). */
+export function chooseGroup(config: ServerConfig, { groups }: Request): Group {
+  const [group] = inCommon(config.groups, groups, config.preference);
+  if (group) return group;
+  throw new TlsError('ERR_TLS_NO_GROUP', 'The client offers none of our key exchange groups');
+}
+
+/** An application protocol, or the error that must end the connection before any data flows. */
+export interface ProtocolChoice {
+  readonly alpn: string | undefined;
+  readonly mismatch?: TlsError;
+}
+
+/**
+ * Our best protocol that the client offers (RFC 7301 §3.2, RFC 9001 §8.1). An outer hello's list
+ * may be a cover, so a mismatch there waits until the client has had the new ECH configs.
+ */
+export function chooseProtocol(
+  { config, quic }: ServerContext,
+  info: ClientHelloInfo,
+): ProtocolChoice {
+  const alpn = config.alpn.find((name) => info.alpn.includes(name));
+  if (alpn !== undefined || (!quic && (config.alpn.length === 0 || info.alpn.length === 0)))
+    return { alpn };
+  const mismatch = new TlsError(
+    'ERR_TLS_NO_APPLICATION_PROTOCOL',
+    `The client offers none of our application protocols (${config.alpn.join(', ')})`,
+  );
+  // After GREASE on QUIC the client refuses the missing protocol itself. On TCP it would not.
+  const namesPublicName = config.echKeys.some(({ configs }) =>
+    configs.some(({ publicName }) => publicName.toLowerCase() === info.serverName),
+  );
+  if (info.ech === 'rejected' && (quic || namesPublicName)) return { alpn, mismatch };
+  throw mismatch;
+}
+
+/** The identities that may answer this hello: those that cover its name, if any do. */
+export async function identitiesFor(
+  config: ServerConfig,
+  info: ClientHelloInfo,
+): Promise<readonly Identity[]> {
+  const { serverName } = info;
+  if (config.strictServerName && serverName === undefined) missingExtension('server_name');
+  const all = await listIdentities(config.identity, info);
+  if (all.length === 1 && !config.strictServerName) return all;
+  const covering = all.filter(
+    ({ chain: [leaf] }) => leaf && serverName && certificateCoversName(leaf, serverName),
+  );
+  const identities = covering.length > 0 || config.strictServerName ? covering : all;
+  if (identities.length > 0) return identities;
+  const name = serverName ? `"${printable(serverName)}"` : 'a client that names no server';
+  throw new TlsError('ERR_TLS_UNRECOGNIZED_NAME', `This server has no identity for ${name}`);
+}
+
+/** How each side will prove who it is. */
+export interface Authentication {
+  readonly credential: Credential;
+  readonly serverSendsRawKey: boolean;
+  /** The answer to `client_certificate_type`, if there is one to give. */
+  readonly clientCertificateType: number | undefined;
+}
+
+/** Chooses our identity and signature scheme, and the form of each side's key (RFC 7250 §4.2). */
+export function chooseAuthentication(
+  config: ServerConfig,
+  { hello, info }: Request,
+  identities: readonly Identity[],
+): Authentication {
+  if (!hello.extensions.has(ExtensionType.signature_algorithms))
+    missingExtension('signature_algorithms');
+  const { x509, rawPublicKey } = CertificateType;
+  const types = readExtension(hello.extensions, 'server_certificate_type', (data) => [
+    ...data.vector(1, 1),
+  ]) ?? [x509];
+  const sendsChain = ({ chain }: Identity): boolean => chain.length > 0 && types.includes(x509);
+  const showable = identities.filter(
+    (identity) => sendsChain(identity) || types.includes(rawPublicKey),
+  );
+  if (showable.length === 0) {
+    throw new TlsError(
+      'ERR_TLS_NO_CERTIFICATE_TYPE',
+      'The client does not take the kind of credential that we have',
+    );
+  }
+  const credential = chooseCredential(showable, info.signatureSchemes, '1.3');
+  if (!credential) {
+    throw new TlsError(
+      'ERR_TLS_NO_SIGNATURE_SCHEME',
+      'The client takes no signature scheme that our key can use',
+    );
+  }
+  return {
+    credential,
+    serverSendsRawKey: !sendsChain(credential.identity),
+    clientCertificateType: chooseClientCertificateType(config, hello),
+  };
+}
+
+function chooseClientCertificateType(config: ServerConfig, hello: ClientHello): number | undefined {
+  const offered = readExtension(hello.extensions, 'client_certificate_type', (data) =>
+    data.vector(1, 1),
+  );
+  if (!offered || !config.clientVerifier) return undefined;
+  const type = offered.find(
+    (candidate) =>
+      candidate === CertificateType.x509 ||
+      (candidate === CertificateType.rawPublicKey && config.rawPublicKeys),
+  );
+  if (type !== undefined) return type;
+  throw new TlsError(
+    'ERR_TLS_NO_CERTIFICATE_TYPE',
+    'The client has no certificate. To take a raw key, set rawPublicKeys',
+  );
+}
