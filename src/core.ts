@@ -29,3 +29,4 @@ export { pinnedVerifier } from './pki/verifiers/pinned.ts';
 export { generateIdentity } from './pki/keys/generate.ts';
 export { loadIdentity, type LoadIdentityOptions } from './pki/keys/load.ts';
 export { type RevocationOptions, webPkiVerifier } from './pki/verifiers/web-pki.ts';
+export { type KnownHosts, trustOnFirstUse } from './pki/verifiers/first-use.ts';

@@ -15,3 +15,4 @@ export type { LocalIdentity } from './pki/keys/local-identity.ts';
 export type { PeerCredentials, Verifier } from './pki/verifier.ts';
 export { allOf, anyOf } from './pki/verifiers/combine.ts';
 export { pinnedVerifier } from './pki/verifiers/pinned.ts';
+export { trustOnFirstUse, type TrustOnFirstUseOptions } from './node/pki/known-hosts.ts';

@@ -1,14 +1,18 @@
 import { Command } from 'commander';
+import { certCommand } from './cert.ts';
 import { connectCommand } from './connect.ts';
 import { echCommand } from './ech.ts';
 import { examples } from './help.ts';
 import { serveCommand } from './serve.ts';
+import { verifyCommand } from './verify.ts';
 
 /** In the order that `--help` shows. Each loads the library only when it runs. */
 const COMMANDS: readonly (() => Command)[] = [
   // A command's file only describes it, so that `--help` stays fast.
   connectCommand,
   serveCommand,
+  certCommand,
+  verifyCommand,
   echCommand,
 ];
 

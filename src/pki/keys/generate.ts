@@ -2,6 +2,7 @@ import type { CryptoProvider, PrivateKey } from '../../crypto/provider.ts';
 import { invalidOption, rejectUnknownOptions } from '../../errors.ts';
 import { parseCertificate } from '../certificate.ts';
 import { normalizeServerName } from '../names.ts';
+import { KEY_TYPES, type KeyType } from './key-types.ts';
 import { localIdentity, type LocalIdentity } from './local-identity.ts';
 import { selfSignedCertificate } from './self-signed.ts';
 
@@ -16,20 +17,6 @@ export interface GenerateIdentityOptions {
   /** Make a raw public key (RFC 7250), with no certificate and so no `names` or `days`. */
   readonly rawPublicKey?: boolean;
 }
-
-/** The kinds of key that can be generated. */
-export type KeyType = (typeof KEY_TYPES)[number];
-
-/** Every {@link KeyType}. */
-export const KEY_TYPES = [
-  'P-256',
-  'P-384',
-  'P-521',
-  'Ed25519',
-  'RSA-2048',
-  'RSA-3072',
-  'RSA-4096',
-] as const;
 
 /** Makes a new key and a self-signed certificate, which is valid from an hour before `now()`. */
 export async function generateIdentity(

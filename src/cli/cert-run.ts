@@ -1,0 +1,40 @@
+import { rm } from 'node:fs/promises';
+import { resolve } from 'node:path';
+import { HushwireError } from '../errors.ts';
+import { createFile, replaceFile, writePrivateFile } from '../node/files.ts';
+import { generateIdentity } from '../node/pki/identity.ts';
+import type { CertFlags } from './cert.ts';
+
+/** Does what `hushwire cert` was asked. */
+export async function runCert(names: readonly string[], flags: CertFlags): Promise<void> {
+  const identity = await generateIdentity({
+    names: names.flatMap((name) => name.split(',')),
+    keyType: flags.keyType,
+    days: flags.days,
+  });
+  try {
+    await save(identity.toPem(), flags);
+  } catch (error) {
+    if (error instanceof HushwireError && error.code === 'ERR_FILE_EXISTS') {
+      error.message += '. Name another file, or add --force';
+    }
+    throw error;
+  }
+  process.stdout.write(`${identity.fingerprint}\n`);
+}
+
+async function save(
+  { cert, key }: { cert: string; key: string },
+  { outCert, outKey, force: overwrite = false }: CertFlags,
+): Promise<void> {
+  if (resolve(outCert) === resolve(outKey))
+    return writePrivateFile(outKey, key + cert, { overwrite });
+  // The certificate goes first, so that a failure never costs the old key.
+  await (overwrite ? replaceFile : createFile)(outCert, cert);
+  try {
+    await writePrivateFile(outKey, key, { overwrite });
+  } catch (error) {
+    if (!overwrite) await rm(outCert, { force: true });
+    throw error;
+  }
+}

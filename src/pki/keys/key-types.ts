@@ -1,0 +1,13 @@
+/** The kinds of key that can be generated. */
+export const KEY_TYPES = [
+  'P-256',
+  'P-384',
+  'P-521',
+  'Ed25519',
+  'RSA-2048',
+  'RSA-3072',
+  'RSA-4096',
+] as const;
+
+/** One of {@link KEY_TYPES}. */
+export type KeyType = (typeof KEY_TYPES)[number];
