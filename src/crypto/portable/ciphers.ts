@@ -1,6 +1,6 @@
 import { ecb, gcm } from '@noble/ciphers/aes.js';
-import { chacha20, chacha20poly1305 } from '@noble/ciphers/chacha.js';
-import { copyBytes } from '../../codec/bytes.ts';
+import { chacha20poly1305, hchacha } from '@noble/ciphers/chacha.js';
+import { copyBytes, fromLatin1 } from '../../codec/bytes.ts';
 import { alive, checkLength, checkOpenInput, checkSamples, checkSealInput } from '../checks.ts';
 import { MASK_LENGTH, SAMPLE_LENGTH } from '../checks.ts';
 import { type Aead, type AeadName, type HeaderProtector } from '../provider.ts';
@@ -42,12 +42,23 @@ export function createHeaderProtector(aead: AeadName, key: Uint8Array): HeaderPr
   };
 }
 
+const CHACHA_CONSTANTS = fromLatin1('expand 32-byte k');
+
+// noble's `chacha20` refuses the block counter 2^32 - 1, which a sample may hold. Its `hchacha`
+// takes any, and gives the first words of the same block before the constants are added back to
+// them (RFC 8439 §2.3).
 function maskWithChaCha20(key: Uint8Array, samples: Uint8Array): void {
-  const view = new DataView(samples.buffer, samples.byteOffset, samples.length);
+  const words = (bytes: Uint8Array): Uint32Array => new Uint32Array(copyBytes(bytes).buffer);
+  const [constantWords, keyWords] = [words(CHACHA_CONSTANTS), words(key)];
+  const output = new Uint32Array(8);
+  const [constants, block] = [new DataView(constantWords.buffer), new DataView(output.buffer)];
+  const masks = new DataView(samples.buffer, samples.byteOffset, samples.length);
   for (let offset = 0; offset < samples.length; offset += SAMPLE_LENGTH) {
-    const counter = view.getUint32(offset, true);
-    const nonce = samples.subarray(offset + 4, offset + SAMPLE_LENGTH);
-    samples.set(chacha20(key, nonce, new Uint8Array(MASK_LENGTH), undefined, counter), offset);
+    const sample = samples.subarray(offset, offset + SAMPLE_LENGTH);
+    hchacha(constantWords, keyWords, words(sample), output);
+    for (let i = 0; i < MASK_LENGTH; i += 4) {
+      masks.setUint32(offset + i, block.getUint32(i, true) + constants.getUint32(i, true), true);
+    }
   }
 }
 
