@@ -48,6 +48,7 @@ const CERTIFICATE_ALERTS: Readonly<Record<string, AlertName>> = {
   ERR_CERT_UNSUPPORTED_KEY: 'unsupported_certificate',
   ERR_CERT_KEY_USAGE: 'unsupported_certificate',
   ERR_CERT_OCSP_INVALID: 'bad_certificate_status_response',
+  ERR_CERT_OCSP_REQUIRED: 'bad_certificate_status_response',
 };
 
 /** The code of a {@link TlsError}. `ERR_TLS_PEER_ALERT` means that the peer gave up. */

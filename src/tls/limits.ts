@@ -4,9 +4,6 @@ export const MAX_HANDSHAKE_MESSAGE = 128 * 1024;
 /** Handshake bytes held during a pause: one full message and its flight. Past it, a failure. */
 export const MAX_BUFFERED_HANDSHAKE = MAX_HANDSHAKE_MESSAGE + 32 * 1024;
 
-/** Certificates in a peer's chain. Real chains have under 6. Past it the handshake fails. */
-export const MAX_CHAIN_LENGTH = 16;
-
 /** Tickets that a client keeps from one connection. Later ones are checked and dropped. */
 export const MAX_TICKETS_KEPT = 8;
 

@@ -8,12 +8,12 @@ import {
 } from '../../crypto/signature-schemes.ts';
 import { type Certificate, parseCertificate } from '../../pki/certificate.ts';
 import { CertificateError } from '../../pki/errors.ts';
+import { MAX_CHAIN_LENGTH } from '../../pki/limits.ts';
 import { fingerprintOf, parsePublicKey } from '../../pki/public-key.ts';
 import { type PeerCredentials, runVerifier, type Verifier } from '../../pki/verifier.ts';
 import type { Config } from '../config.ts';
 import type { ConnectionInfo, TlsVersion } from '../connection-info.ts';
 import { illegalParameter, TlsError } from '../errors.ts';
-import { MAX_CHAIN_LENGTH } from '../limits.ts';
 import type { HandshakeSignature } from '../messages/certificate.ts';
 
 /** What a peer sent to say who it is. */
