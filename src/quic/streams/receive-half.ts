@@ -14,6 +14,7 @@ export class ReceiveHalf {
   #state: ReceiveState = 'open';
   #finalSize: number | undefined;
   #resetCode: number | undefined;
+  #stopCode: number | undefined;
   /** Set until the peer's limit on streams is known to cover this one. */
   #held = true;
   #maxStreamData: ControlFrame | undefined;
@@ -42,6 +43,11 @@ export class ReceiveHalf {
     return this.#data.contiguous === this.#finalSize;
   }
 
+  /** How many bytes `read` can give now. */
+  get available(): number {
+    return this.#state === 'open' ? this.#data.contiguous - this.#data.readOffset : 0;
+  }
+
   /** Whether nothing more will be read, and the peer's use of flow control is settled. */
   get done(): boolean {
     return this.#state !== 'open' && this.#finalSize !== undefined;
@@ -62,6 +68,7 @@ export class ReceiveHalf {
   /** Throws away what has come and will come, and asks the peer to stop with STOP_SENDING. */
   stop(errorCode: number): void {
     if (this.#state !== 'open') return;
+    this.#stopCode = errorCode;
     const streamId = this.#stream.id;
     if (!this.complete) {
       // Once the final size is known, one try is enough: the peer may still be resending.
@@ -86,6 +93,11 @@ export class ReceiveHalf {
   /** @internal Forgets that the peer ever allowed it. */
   rewind(): void {
     this.#held = true;
+  }
+
+  /** @internal Carries on from a half of another connection, on which nothing arrived. */
+  adopt(previous: ReceiveHalf): void {
+    if (previous.#stopCode !== undefined) this.stop(previous.#stopCode);
   }
 
   /** @internal */

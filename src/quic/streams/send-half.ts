@@ -11,7 +11,7 @@ import type { HalfOwner, SharedState } from './shared-state.ts';
 export class SendHalf {
   readonly #stream: HalfOwner;
   readonly #shared: SharedState;
-  readonly #buffer = new SendBuffer();
+  #buffer = new SendBuffer();
   #state: SendState = 'open';
   #fin: 'unsent' | 'sent' | 'acknowledged' = 'unsent';
   #limit = 0;
@@ -21,8 +21,10 @@ export class SendHalf {
   #place: Place<SendHalf> | undefined;
   #urgent = false;
   #writerWaits = false;
+  #pending = false;
   #blockedAt = -1;
   #stopCode: number | undefined;
+  #resetCode: number | undefined;
   #resetFrame: ControlFrame | undefined;
 
   /** @internal */
@@ -43,8 +45,7 @@ export class SendHalf {
 
   /** Whether the peer has yet to acknowledge something that was written, the end or the reset. */
   get pending(): boolean {
-    if (this.#state === 'open') return this.#buffer.acknowledged < this.#buffer.written;
-    return !this.done;
+    return this.#pending;
   }
 
   /** Whether the peer has acknowledged all of it, or its reset. */
@@ -73,6 +74,7 @@ export class SendHalf {
     this.#writerWaits = count < data.length;
     if (count === 0) return 0;
     this.#buffer.write(this.#writerWaits ? data.subarray(0, count) : data);
+    this.#setPending(true);
     this.#schedule();
     this.#shared.wake();
     return count;
@@ -82,6 +84,7 @@ export class SendHalf {
   end(): void {
     if (this.#state !== 'open') return;
     this.#state = 'ended';
+    this.#setPending(true);
     this.#schedule();
     this.#shared.wake();
   }
@@ -90,6 +93,8 @@ export class SendHalf {
   reset(errorCode: number): void {
     if (!this.#live) return;
     this.#state = 'resetting';
+    this.#resetCode = errorCode;
+    this.#setPending(true);
     this.#shared.unacknowledged -= this.#buffer.sent - this.#buffer.acknowledged;
     this.#buffer.discard();
     this.#unschedule();
@@ -134,6 +139,19 @@ export class SendHalf {
     this.#unschedule();
   }
 
+  /** @internal Carries on from a half of another connection, of which nothing was acknowledged. */
+  adopt(previous: SendHalf): void {
+    [this.#buffer, previous.#buffer] = [previous.#buffer, this.#buffer];
+    this.#buffer.rewind();
+    this.#priority = previous.#priority;
+    this.#writerWaits = previous.#writerWaits;
+    this.#setPending(previous.#pending);
+    if (previous.#resetCode !== undefined) this.reset(previous.#resetCode);
+    else if (previous.#state === 'ended') this.end();
+    previous.#state = 'reset';
+    previous.rewind();
+  }
+
   /** @internal Writes lost data or a bare FIN, and says whether all of that fitted. */
   writeUrgent(writer: FrameWriter, sent: SentFrame[]): boolean {
     while (this.#hasUrgent) {
@@ -168,7 +186,7 @@ export class SendHalf {
     if (fin) this.#fin = 'acknowledged';
     if (buffer.acknowledged < buffer.written) return;
     if (this.#fin === 'acknowledged') this.#finish('delivered');
-    else this.#stream.onChanged();
+    else if (this.#state === 'open') this.#setPending(false);
   }
 
   /** @internal */
@@ -252,10 +270,17 @@ export class SendHalf {
     ).request();
   }
 
+  #setPending(pending: boolean): void {
+    if (this.#pending === pending) return;
+    this.#pending = pending;
+    this.#shared.pendingHalves += pending ? 1 : -1;
+    if (!pending) this.#stream.onChanged();
+  }
+
   #finish(state: 'delivered' | 'reset'): void {
     if (this.done) return;
     this.#state = state;
-    this.#stream.onChanged();
+    this.#setPending(false);
     this.#stream.onHalfDone();
   }
 }

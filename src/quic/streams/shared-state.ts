@@ -23,6 +23,8 @@ export class SharedState {
   sent = 0;
   /** Sent bytes that are still held. */
   unacknowledged = 0;
+  /** How many halves wait for the peer to acknowledge something. */
+  pendingHalves = 0;
   #blockedAt = -1;
   #maxData: ControlFrame | undefined;
 

@@ -16,6 +16,8 @@ import { kindOf, Stream, type StreamKind, type StreamRegistry } from './stream.t
  * or the time, or taking packets from it, ask `accept` and `nextChanged` for what has happened.
  */
 export class Streams {
+  /** Called when `accept`, `nextChanged` or `open` may have something new. It must only take note. */
+  onNews: () => void = () => undefined;
   readonly #streams = new Map<number, Stream>();
   readonly #shared: SharedState;
   readonly #registry: StreamRegistry;
@@ -45,7 +47,10 @@ export class Streams {
     this.#registry = {
       shared,
       window: settings.streamWindow,
-      onChanged: (stream) => this.#changed.push(stream),
+      onChanged: (stream) => {
+        this.#changed.push(stream);
+        this.onNews();
+      },
       onClosed: (stream) => this.#forget(stream),
     };
   }
@@ -80,6 +85,28 @@ export class Streams {
     const stream = this.#changed.shift();
     stream?.onSeen();
     return stream;
+  }
+
+  /** Whether the peer has yet to acknowledge anything that was written, on any stream. */
+  get pending(): boolean {
+    return this.#shared.pendingHalves > 0;
+  }
+
+  /**
+   * @internal Takes over what was written as 0-RTT on another connection, which came to nothing.
+   * It must come before any `open`. Gives each of that connection's streams its successor.
+   */
+  adopt(previous: Streams): Map<Stream, Stream> {
+    const successors = new Map<Stream, Stream>();
+    for (const old of previous.#streams.values()) {
+      const kind = kindOf(old.id);
+      const stream = this.#create(streamId(this.#counts[kind].opened++, kind, this.#initiator));
+      stream.send?.adopt(old.send!);
+      stream.receive?.adopt(old.receive!);
+      successors.set(old, stream);
+    }
+    this.setPeerParameters(this.#peer);
+    return successors;
   }
 
   /** @internal Whom to call when the application has done something that may need a packet. */
@@ -199,6 +226,7 @@ export class Streams {
       if (stream) this.#allow(stream);
     }
     if (counts.opened > counts.limit) counts.reportBlocked();
+    else this.onNews();
   }
 
   #receiving(id: number, early: boolean): ReceiveHalf | undefined {
@@ -237,6 +265,7 @@ export class Streams {
         this.#allow(stream);
         this.#incoming.push(stream);
       }
+      this.onNews();
     }
     return this.#streams.get(id);
   }
