@@ -2,7 +2,7 @@ import type { CryptoProvider } from '../../crypto/provider.ts';
 import { DohClient } from '../../dns/client.ts';
 import { MAX_DOH_CLIENTS } from '../../dns/limits.ts';
 import type { Verifier } from '../../pki/verifier.ts';
-import { dohVerifierFor } from '../pki/verifiers.ts';
+import { dohVerifierFor } from '../pki/web-pki.ts';
 import { DohConnection, type DohPeer } from './connection.ts';
 import type { DohServer } from './doh-option.ts';
 
