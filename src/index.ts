@@ -16,3 +16,8 @@ export type { PeerCredentials, Verifier } from './pki/verifier.ts';
 export { allOf, anyOf } from './pki/verifiers/combine.ts';
 export { pinnedVerifier } from './pki/verifiers/pinned.ts';
 export { trustOnFirstUse, type TrustOnFirstUseOptions } from './node/pki/known-hosts.ts';
+export {
+  type AccelerationStatus,
+  accelerationStatus,
+  type PathStatus,
+} from './node/accel/status.ts';
