@@ -15,6 +15,9 @@ const TLS_ALERTS = {
   ERR_TLS_BAD_COMPRESSION: 'bad_certificate',
   ERR_TLS_QUIC_VIOLATION: 'illegal_parameter',
   ERR_TLS_RECORD_OVERFLOW: 'record_overflow',
+  ERR_TLS_NOT_TLS: 'unexpected_message',
+  ERR_TLS_TOO_MANY_RECORDS: 'unexpected_message',
+  ERR_TLS_TOO_MUCH_EARLY_DATA: 'unexpected_message',
   ERR_ECH_MALFORMED: 'illegal_parameter',
   // The peer, or someone on the path, failed a proof.
   ERR_TLS_BAD_RECORD_MAC: 'bad_record_mac',
@@ -36,6 +39,7 @@ const TLS_ALERTS = {
   // This side is the cause.
   ERR_TLS_REFUSED: 'handshake_failure',
   ERR_TLS_CALLBACK_FAILED: 'internal_error',
+  ERR_TLS_EARLY_DATA_LOST: 'internal_error',
   ERR_TLS_INTERNAL: 'internal_error',
 } as const satisfies Record<string, AlertName>;
 
