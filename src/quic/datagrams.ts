@@ -1,10 +1,11 @@
 import { copyBytes } from '../codec/bytes.ts';
 import type { FrameWriter } from './frames/writer.ts';
 import { MAX_QUEUED_DATAGRAMS } from './limits.ts';
+import { Queue } from './streams/queue.ts';
 
 /** The application's datagrams that wait for the congestion window (RFC 9221 §5.4). */
 export class DatagramQueue {
-  readonly #queue: Uint8Array[] = [];
+  readonly #queue = new Queue<Uint8Array>();
 
   get wantsToSend(): boolean {
     return this.#queue.length > 0;
@@ -17,16 +18,11 @@ export class DatagramQueue {
     return true;
   }
 
-  /** Drops what a path that has shrunk no longer carries. */
-  dropLargerThan(size: number): void {
-    const fitting = this.#queue.filter((data) => data.length <= size);
-    this.#queue.splice(0, Infinity, ...fitting);
-  }
-
-  /** Writes as many as fit, in order. None is ever sent again. */
-  writeFrames(writer: FrameWriter): void {
-    while (this.wantsToSend && writer.write({ type: 'datagram', data: this.#queue[0]! })) {
-      this.#queue.shift();
+  /** Writes as many as fit, in order, and drops any that the path or peer has become too small for. */
+  writeFrames(writer: FrameWriter, maxSize: number): void {
+    for (let data; (data = this.#queue.peek()); this.#queue.shift()) {
+      const allowed = maxSize > 0 && data.length <= maxSize;
+      if (allowed && !writer.write({ type: 'datagram', data })) return;
     }
   }
 }

@@ -14,6 +14,8 @@ export type QuicErrorCode =
   | 'ERR_QUIC_STATELESS_RESET'
   /** The two ends have no version of QUIC in common. */
   | 'ERR_QUIC_VERSION'
+  /** 0-RTT was rejected, and its data is for another protocol than the one now agreed. */
+  | 'ERR_QUIC_ALPN_CHANGED'
   /** The peer takes no datagrams, or none of that size. */
   | 'ERR_QUIC_DATAGRAM'
   /** The connection cannot move to another path now. */

@@ -13,6 +13,9 @@ export const MAX_BATCH_BYTES = 65_000;
 /** RFC 9000 §17.2. A packet with a longer one is dropped, and a frame is a FRAME_ENCODING_ERROR. */
 export const MAX_CONNECTION_ID_LENGTH = 20;
 
+/** RFC 9000 §7.2. A client's first Initial to a shorter ID is dropped. */
+export const MIN_ORIGINAL_ID_LENGTH = 8;
+
 /** RFC 9000 §10.3. */
 export const STATELESS_RESET_TOKEN_LENGTH = 16;
 
@@ -43,7 +46,8 @@ export const MAX_PATHS = 4;
 /** Three probe timeouts of a path that is wholly unknown (RFC 9000 §8.2.4). Then it has failed. */
 export const MIN_PATH_VALIDATION_TIMEOUT = 3000;
 
-/** Bytes of packets that a connection keeps until their keys come. Past it they are dropped. */
+/** What a connection keeps of packets until their keys come. Past either they are dropped. */
+export const MAX_UNDECRYPTABLE_PACKETS = 64;
 export const MAX_UNDECRYPTABLE_BYTES = 32 * 1024;
 
 /** Datagrams that wait to be sent. Past it `sendDatagram` drops the new one, and says so. */

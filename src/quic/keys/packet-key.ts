@@ -109,5 +109,4 @@ export function initialKey(
   return new PacketKey({ provider, suite: TLS_AES_128_GCM_SHA256, version }, secret);
 }
 
-// Outside V8's heap, so that native code can be handed its address.
-const nonce = new Uint8Array(new ArrayBuffer(NONCE_LENGTH));
+const nonce = new Uint8Array(NONCE_LENGTH);

@@ -74,4 +74,4 @@ export function readPacketNumber(
   return expandPacketNumber(truncated, length, largest);
 }
 
-const loneSample = new Uint8Array(SAMPLE_LENGTH);
+const loneSample = new Uint8Array(new ArrayBuffer(SAMPLE_LENGTH));

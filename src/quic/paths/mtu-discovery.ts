@@ -53,6 +53,7 @@ export class MtuDiscovery {
    * (RFC 8899 §4.3). A false alarm costs little: the next probe restores the size.
    */
   trackFullPacket(): SentFrame | undefined {
+    this.onDemand();
     if (this.#watching || this.size === MIN_DATAGRAM_SIZE) return undefined;
     this.#watching = true;
     return {

@@ -1,7 +1,8 @@
-import type { RemoteConnectionIds } from '../connection-ids/remote.ts';
+import type { RemoteConnectionIds, RemoteId } from '../connection-ids/remote.ts';
 import type { SocketAddress } from '../datagram-batch.ts';
 import { QuicError, transportError } from '../errors.ts';
 import { MAX_PATHS, MIN_PATH_VALIDATION_TIMEOUT } from '../limits.ts';
+import type { PreferredAddress } from '../transport-parameters.ts';
 import { Path, type PathAddress } from './path.ts';
 
 /** The paths of a connection, and its moves between them (RFC 9000 §9). */
@@ -16,6 +17,9 @@ export class Paths {
   #fallback: Path | undefined;
   /** Where a client means to move, once it is validated. */
   #target: Path | undefined;
+  /** A move that waits for a spare connection ID, or for the handshake to be confirmed. */
+  #wish: { readonly socket: number; readonly giveUpAt: number } | undefined;
+  #confirmed = false;
 
   constructor(first: Path, ids: RemoteConnectionIds, host: PathsHost) {
     this.active = first;
@@ -25,7 +29,7 @@ export class Paths {
   }
 
   get deadline(): number {
-    let deadline = Infinity;
+    let deadline = this.#wish?.giveUpAt ?? Infinity;
     for (const path of this.all) {
       deadline = Math.min(
         deadline,
@@ -70,19 +74,30 @@ export class Paths {
       // §9.6.2: a server leaves its own address only for a path that is validated.
       if (path.socket !== previous.socket || path.localHost !== previous.localHost) return;
     }
-    if (previous.validated) this.#fallback = previous;
-    // §9.3.3: if the packet was a copy from an attacker, the answer brings us back.
-    if (previous.validated) this.#validate(previous, now);
+    if (previous.validated) {
+      this.#fallback = previous;
+      // §9.3.3: if the packet was a copy from an attacker, the answer brings us back.
+      this.#validate(previous, now);
+    }
     this.#activate(path, now);
   }
 
-  /** Starts a client's move to another path (§9.2, §9.6.1). */
-  migrate(address: PathAddress, now: number): void {
-    const id = this.#ids.takeSpare();
-    if (!id) return this.#failMigration('The server has given no spare connection ID');
-    const stale = this.find(address);
-    if (stale && stale !== this.active) this.#remove(stale);
-    this.#target = this.#add(new Path(address, id, true), now);
+  /** Moves a client to another socket, once it may and the server answers there (§9.2). */
+  migrate(socket: number, now: number): void {
+    this.#wish = { socket, giveUpAt: now + this.#validationTimeout() };
+    this.#pursueWish(now);
+  }
+
+  /** From here on a client may move, and it does if the server prefers another address (§9.6.1). */
+  onConfirmed(preferred: PreferredAddress | undefined, now: number): void {
+    this.#confirmed = true;
+    const { socket, remote: current } = this.active;
+    const remote = current.host.includes(':') ? preferred?.ipv6 : preferred?.ipv4;
+    // §21.5.6: a server elsewhere must not be able to aim our packets at this host's own services.
+    if (remote && !sameAddress(remote, current) && (isLoopback(current) || !isLoopback(remote))) {
+      this.#probe(socket, remote, now);
+    }
+    this.#pursueWish(now);
   }
 
   /** Takes a PATH_RESPONSE. One that matches nothing may be late, and is ignored. */
@@ -105,16 +120,20 @@ export class Paths {
     this.active.remoteId = spare;
   }
 
-  /** Moves every path off the IDs that the peer has retired (§5.1.2). */
-  replaceRetiredIds(): void {
-    if (this.#ids.isRetired(this.active.remoteId)) this.rotateId();
+  /** After NEW_CONNECTION_ID, moves every path off the IDs that the peer has retired (§5.1.2). */
+  onNewId(now: number): void {
     for (const path of this.all) {
       if (!this.#ids.isRetired(path.remoteId)) continue;
       path.remoteId = this.#ids.takeSpare() ?? this.#ids.share(this.#usableId());
     }
+    this.#pursueWish(now);
   }
 
   handleTimeout(now: number): void {
+    if (this.#wish && now >= this.#wish.giveUpAt) {
+      this.#wish = undefined;
+      this.#failMigration('The server has given no spare connection ID');
+    }
     for (const path of this.all) {
       const failed = path.handleTimeout(now);
       if (failed && path === this.#target) {
@@ -127,7 +146,23 @@ export class Paths {
     }
   }
 
-  #usableId(): Path['remoteId'] {
+  #pursueWish(now: number): void {
+    if (!this.#wish || !this.#confirmed) return;
+    const { remote } = this.#target ?? this.active;
+    if (this.#probe(this.#wish.socket, remote, now)) this.#wish = undefined;
+  }
+
+  #probe(socket: number, remote: SocketAddress, now: number): boolean {
+    const id = this.#ids.takeSpare();
+    if (!id) return false;
+    const address = { socket, localHost: undefined, remote };
+    const stale = this.find(address);
+    if (stale && stale !== this.active) this.#remove(stale);
+    this.#target = this.#add(new Path(address, id, true), now);
+    return true;
+  }
+
+  #usableId(): RemoteId {
     const usable = this.all.find((path) => !this.#ids.isRetired(path.remoteId));
     if (usable) return usable.remoteId;
     throw transportError('PROTOCOL_VIOLATION', 'The peer retired every connection ID it had');
@@ -198,6 +233,10 @@ export interface PathsHost {
 /** Whether two addresses are one. A zone may be written as a name or a number, and is ignored. */
 export function sameAddress(a: SocketAddress, b: SocketAddress): boolean {
   return a.port === b.port && (a.host === b.host || withoutZone(a.host) === withoutZone(b.host));
+}
+
+function isLoopback({ host }: SocketAddress): boolean {
+  return host === '::1' || /^(::ffff:)?127\./.test(host);
 }
 
 /** An IP address without its `%zone`. */
