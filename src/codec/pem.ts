@@ -18,6 +18,7 @@ export interface PemBlock {
  */
 export function readPem(input: Uint8Array | string): PemBlock[] {
   const text = decodeText(input)
+    .replaceAll('\0', '') // what is left of UTF-16 that the caller read as UTF-8
     .replace(/\\{1,4}[rnt]/g, '\n')
     .replaceAll('\\/', '/');
   const blocks: PemBlock[] = [];

@@ -9,6 +9,7 @@ import { nodeProvider } from '../../src/node/crypto/provider.ts';
 import { readCertificates } from '../../src/node/pki/certificates.ts';
 import { generateIdentity, loadIdentity } from '../../src/node/pki/identity.ts';
 import { webPkiVerifier } from '../../src/node/pki/web-pki.ts';
+import { runVerifier } from '../../src/pki/verifier.ts';
 import { pinnedVerifier } from '../../src/pki/verifiers/pinned.ts';
 
 const DAY = 86_400_000;
@@ -52,6 +53,14 @@ export function peerWith(certificates, overrides = {}) {
     provider: nodeProvider,
     ...overrides,
   };
+}
+
+/** Resolves to `accepted`, or to the code with which the verifier refuses. */
+export function outcomeOf(verifier, peer) {
+  return runVerifier(verifier, peer).then(
+    () => 'accepted',
+    (error) => error.code,
+  );
 }
 
 /** Runs `openssl`, and gives its standard output. */

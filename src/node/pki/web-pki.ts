@@ -39,8 +39,13 @@ export function webPkiVerifier(options: WebPkiOptions = {}): Verifier {
  */
 export function dohVerifierFor(verifier: Verifier | undefined): Verifier {
   const basis = verifier && verifier !== defaultVerifier ? basisOf(verifier) : [];
-  return basis.length > 1 ? anyOf(basis) : (basis[0] ?? webPkiVerifier());
+  if (basis.length <= 1) return basis[0] ?? webPkiVerifier();
+  if (!unions.has(basis)) unions.set(basis, anyOf(basis));
+  return unions.get(basis)!;
 }
+
+/** The same verifier must get the same answer, since resolvers and their caches are keyed by it. */
+const unions = new WeakMap<readonly Verifier[], Verifier>();
 
 /** Shared, so that all connections with no verifier of their own gain from its memory of chains. */
 let defaultVerifier: Verifier | undefined;
