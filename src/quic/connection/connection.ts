@@ -67,6 +67,11 @@ export class QuicConnection {
     return this.#parts.paths.active.remote;
   }
 
+  /** Our IP address on the path in use, where a server's socket can tell. */
+  get localHost(): string | undefined {
+    return this.#parts.paths.active.localHost;
+  }
+
   /** The number of the socket that the path in use leaves from. */
   get socket(): number {
     return this.#parts.paths.active.socket;
@@ -148,6 +153,11 @@ export class QuicConnection {
   close(code = 0, reason = ''): void {
     if (typeof reason !== 'string') throw invalidOption('reason', 'must be a string');
     this.#parts.termination.close(closeFrame(true, wholeNumber('code', code, 0), reason));
+  }
+
+  /** @internal Whether the handshake waits for a promise, which virtual time must not outrun. */
+  get paused(): boolean {
+    return this.#handshake.paused;
   }
 
   /** @internal When to call `handleTimeout`. */

@@ -39,6 +39,11 @@ export class HandshakeDriver {
     this.#tls = this.#start();
   }
 
+  /** Whether TLS is waiting for a promise. */
+  get paused(): boolean {
+    return this.#tls.paused;
+  }
+
   /** Gives TLS the CRYPTO data that has come in order at a level, and acts on the outcome. */
   feed(space: Space, now: number): void {
     const { crypto } = this.#parts.spaces[space];

@@ -82,7 +82,7 @@ export class Parts {
     this.remoteIds = new RemoteConnectionIds(peerId ?? originalId, host);
     this.recovery = this.#startRecovery();
     this.paths = this.#startPaths(setup);
-    this.streams = (role === 'client' && setup.streams) || new Streams(role, config.streams);
+    this.streams = new Streams(role, config.streams);
     this.streams.wake = () => host.wake();
     this.liveness = new Liveness(config, now);
     this.termination = new Termination(host, this.recovery, this.qlog);

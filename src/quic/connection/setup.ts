@@ -7,7 +7,6 @@ import type { ResetTokenWatcher } from '../connection-ids/remote.ts';
 import type { DatagramBatch, EcnCodepoint, SocketAddress } from '../datagram-batch.ts';
 import type { PacketKey } from '../keys/packet-key.ts';
 import type { PathAddress } from '../paths/path.ts';
-import type { Streams } from '../streams/streams.ts';
 import type { Version } from '../versions.ts';
 import type { ConnectionEvent } from './events.ts';
 
@@ -19,7 +18,6 @@ export interface ClientSetup {
   readonly tls: ClientConfig;
   readonly quic: QuicClientConfig;
   readonly address: PathAddress;
-  readonly streams: Streams | undefined;
 }
 
 export interface ServerSetup {

@@ -25,7 +25,6 @@ import { isLongHeader, readLongHeader } from '../packets/header.ts';
 import { encodeStatelessReset, MIN_STATELESS_RESET_LENGTH } from '../packets/stateless.ts';
 import { withoutZone } from '../paths/paths.ts';
 import { Queue } from '../streams/queue.ts';
-import type { Streams } from '../streams/streams.ts';
 import { Acceptor, type AcceptorHost, type Listening } from './acceptor.ts';
 import { Router } from './router.ts';
 import { Schedule } from './schedule.ts';
@@ -76,10 +75,9 @@ export class QuicEndpoint {
   }
 
   /** Starts a connection to a server. */
-  connect({ tls, quic, remote, socket = 0, streams }: Dialling, now: number): QuicConnection {
+  connect({ tls, quic, remote, socket = 0 }: Dialling, now: number): QuicConnection {
     const address = { socket, localHost: undefined, remote: canonical(remote) };
-    streams?.rewind();
-    return this.#create({ role: 'client', tls, quic, address, streams }, now);
+    return this.#create({ role: 'client', tls, quic, address }, now);
   }
 
   /** Takes datagrams, and opens them in place. `socket` tells the caller's sockets apart. */
@@ -270,8 +268,6 @@ export interface Dialling {
   readonly remote: SocketAddress;
   /** The number of the socket to send from. Default 0. */
   readonly socket?: number;
-  /** The streams of a connection whose handshake failed, to send from their start on this one. */
-  readonly streams?: Streams;
 }
 
 /** Something that has happened to one of an endpoint's connections. */
