@@ -21,3 +21,20 @@ export {
   accelerationStatus,
   type PathStatus,
 } from './node/accel/status.ts';
+export { connectQuic } from './node/quic/connect.ts';
+export type { QuicConnection } from './node/quic/connection.ts';
+export { listenQuic, type QuicListener } from './node/quic/listener.ts';
+export type {
+  ConnectQuicOptions,
+  ListenQuicOptions,
+  MigrateOptions,
+  OpenStreamOptions,
+  QuicCloseOptions,
+  QuicDialOptions,
+} from './node/quic/options.ts';
+export type { QlogOption } from './node/quic/qlog.ts';
+export type { QuicStream } from './node/quic/stream.ts';
+export type { QuicStats } from './quic/connection/stats.ts';
+export { QuicError, type QuicErrorCode } from './quic/errors.ts';
+export type { ConnectionIdGenerator, QlogSink, QlogSubject, QuicOptions } from './quic/options.ts';
+export type { WindowSize } from './quic/streams/receive-window.ts';

@@ -16,8 +16,6 @@ import { kindOf, Stream, type StreamKind, type StreamRegistry } from './stream.t
  * or the time, or taking packets from it, ask `accept` and `nextChanged` for what has happened.
  */
 export class Streams {
-  /** Called when `accept`, `nextChanged` or `open` may have something new. It must only take note. */
-  onNews: () => void = () => undefined;
   readonly #streams = new Map<number, Stream>();
   readonly #shared: SharedState;
   readonly #registry: StreamRegistry;
@@ -47,10 +45,7 @@ export class Streams {
     this.#registry = {
       shared,
       window: settings.streamWindow,
-      onChanged: (stream) => {
-        this.#changed.push(stream);
-        this.onNews();
-      },
+      onChanged: (stream) => this.#changed.push(stream),
       onClosed: (stream) => this.#forget(stream),
     };
   }
@@ -226,7 +221,6 @@ export class Streams {
       if (stream) this.#allow(stream);
     }
     if (counts.opened > counts.limit) counts.reportBlocked();
-    else this.onNews();
   }
 
   #receiving(id: number, early: boolean): ReceiveHalf | undefined {
@@ -265,7 +259,6 @@ export class Streams {
         this.#allow(stream);
         this.#incoming.push(stream);
       }
-      this.onNews();
     }
     return this.#streams.get(id);
   }

@@ -1,0 +1,47 @@
+import { HushwireError, invalidOption } from '../../errors.ts';
+
+/** The peer cut off what it was sending. */
+export function streamResetError(id: number, code: number): HushwireError {
+  return fromPeer('ERR_QUIC_STREAM_RESET', `The peer reset stream ${id} with code ${code}`, code);
+}
+
+/** The peer will not read what is written. */
+export function streamStoppedError(id: number, code: number): HushwireError {
+  return fromPeer(
+    'ERR_QUIC_STREAM_STOPPED',
+    `The peer stopped reading stream ${id}, with code ${code}`,
+    code,
+  );
+}
+
+/** A write to a side that was reset here, or that a unidirectional stream does not have. */
+export function notWritableError(id: number): HushwireError {
+  return new HushwireError(
+    'ERR_QUIC_STREAM_NOT_WRITABLE',
+    `Stream ${id} was reset, and takes no more writes`,
+  );
+}
+
+/** What cuts off a stream or a call when its connection has ended without an error. */
+export function connectionClosedError(): HushwireError {
+  return new HushwireError('ERR_QUIC_CLOSED', 'The connection is closed');
+}
+
+/** `close` gave up waiting. */
+export function closeTimeoutError(timeout: number): HushwireError {
+  return new HushwireError(
+    'ERR_QUIC_CLOSE_TIMEOUT',
+    `The connection was closed with data that the peer had not acknowledged within ${timeout} ms. Give close() a longer timeout if the peer is slow`,
+  );
+}
+
+/** Refuses what is not an application error code (RFC 9000 §20.2) that a number holds exactly. */
+export function checkErrorCode(name: string, code: number): void {
+  if (!Number.isSafeInteger(code) || code < 0) {
+    throw invalidOption(name, 'must be a whole number from 0 to 2^53 - 1');
+  }
+}
+
+function fromPeer(code: string, message: string, quicCode: number): HushwireError {
+  return Object.assign(new HushwireError(code, message, { side: 'peer' }), { quicCode });
+}
