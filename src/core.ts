@@ -30,3 +30,26 @@ export { generateIdentity } from './pki/keys/generate.ts';
 export { loadIdentity, type LoadIdentityOptions } from './pki/keys/load.ts';
 export { type RevocationOptions, webPkiVerifier } from './pki/verifiers/web-pki.ts';
 export { type KnownHosts, trustOnFirstUse } from './pki/verifiers/first-use.ts';
+export { type ErrorSide, HushwireError } from './errors.ts';
+export type { SignatureScheme } from './crypto/signature-schemes.ts';
+export type { AlertName } from './tls/alerts.ts';
+export type { ConnectionInfo, EchStatus, TlsVersion } from './tls/connection-info.ts';
+export { EchRejectedError, refuseHandshake, TlsError, type TlsErrorCode } from './tls/errors.ts';
+export type {
+  CertificateCompressor,
+  CertificateRequestInfo,
+  ClientHelloInfo,
+  EchMode,
+  IdentitySource,
+  ServerOverrides,
+  TlsClientOptions,
+  TlsOptions,
+  TlsServerOptions,
+} from './tls/options.ts';
+export { memorySessionStore, type SessionStore } from './tls/session/store.ts';
+export { type ClientConfig, clientConfig } from './tls/client/config.ts';
+export type { Platform } from './tls/options.ts';
+export { type ServerConfig, serverConfig } from './tls/server/config.ts';
+export type { TlsConnection } from './tls/record/connection.ts';
+export type { TlsEvent } from './tls/record/events.ts';
+export { startTlsClient, startTlsServer, type TlsConnectionOptions } from './tls/record/start.ts';

@@ -38,3 +38,34 @@ export type { QuicStats } from './quic/connection/stats.ts';
 export { QuicError, type QuicErrorCode } from './quic/errors.ts';
 export type { ConnectionIdGenerator, QlogSink, QlogSubject, QuicOptions } from './quic/options.ts';
 export type { WindowSize } from './quic/streams/receive-window.ts';
+export { type ErrorSide, HushwireError } from './errors.ts';
+export type { SignatureScheme } from './crypto/signature-schemes.ts';
+export type { AlertName } from './tls/alerts.ts';
+export type { ConnectionInfo, EchStatus, TlsVersion } from './tls/connection-info.ts';
+export { EchRejectedError, refuseHandshake, TlsError, type TlsErrorCode } from './tls/errors.ts';
+export type {
+  CertificateCompressor,
+  CertificateRequestInfo,
+  ClientHelloInfo,
+  EchMode,
+  IdentitySource,
+  ServerOverrides,
+  TlsClientOptions,
+  TlsOptions,
+  TlsServerOptions,
+} from './tls/options.ts';
+export { memorySessionStore, type SessionStore } from './tls/session/store.ts';
+export type { DialOptions } from './node/dial-options.ts';
+export type { ListenOptions } from './node/listen-options.ts';
+export type { LogEntry, LogLevel, LogOptions } from './node/log.ts';
+export { fileSessionStore } from './node/session/file-store.ts';
+export {
+  type RedisClient,
+  redisSessionStore,
+  type RedisSessionStoreOptions,
+} from './node/session/redis-store.ts';
+export { acceptTls, type AcceptTlsOptions } from './node/tcp/accept.ts';
+export { connectTls, type ConnectTlsOptions, type TunnelTarget } from './node/tcp/connect.ts';
+export { listenTls, type ListenTlsOptions, type TlsListener } from './node/tcp/listener.ts';
+export type { TlsSocket } from './node/tcp/socket.ts';
+export type { SocketAddress } from './quic/datagram-batch.ts';

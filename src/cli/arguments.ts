@@ -45,3 +45,6 @@ export function parseHostPort(text: string): HostPort {
   }
   return { host, port: parsePort(digits) };
 }
+
+/** QUIC must have an application protocol. This is the one when `--alpn` names none. */
+export const DEFAULT_QUIC_ALPN = 'hushwire';

@@ -2,10 +2,12 @@ import { appendFileSync, writeFileSync } from 'node:fs';
 import type { DialOptions } from '../node/dial-options.ts';
 import { normalizeHost } from '../node/address.ts';
 import { loadEchKey } from '../node/ech.ts';
-import { fileError, parseUserFile, readUserFile } from '../node/files.ts';
+import { fileError, parseUserFile } from '../node/files.ts';
 import type { ListenOptions } from '../node/listen-options.ts';
 import type { LogOptions } from '../node/log.ts';
 import { generateIdentity, loadIdentity } from '../node/pki/identity.ts';
+import { readCertificateFiles } from '../node/pki/certificates.ts';
+import { readPins } from '../node/pki/pins.ts';
 import { webPkiVerifier } from '../node/pki/web-pki.ts';
 import { fileSessionStore } from '../node/session/file-store.ts';
 import type { Identity } from '../pki/identity.ts';
@@ -23,12 +25,13 @@ export async function clientOptions(flags: ClientFlags): Promise<DialOptions> {
   if (flags.key !== undefined && flags.cert === undefined) {
     throw new UsageError('--key needs --cert');
   }
+  const roots = flags.cacert && (await rootsVerifier(flags.cacert));
   return {
-    verifier: await serverVerifier(flags),
+    verifier: await serverVerifier(flags, roots),
     identity: flags.cert === undefined ? undefined : await identityOf(flags.cert, flags.key, flags),
     ech: flags.ech,
     echConfigs: flags.echConfig === undefined ? undefined : await echConfigsOf(flags.echConfig),
-    doh: flags.dohUrl || undefined,
+    doh: flags.dohUrl ? { url: flags.dohUrl, verifier: roots } : undefined,
     handshakeTimeout: flags.connectTimeout,
     sessionStore: flags.sessionFile === undefined ? undefined : fileSessionStore(flags.sessionFile),
     keyLog: keyLogFromEnvironment(),
@@ -98,17 +101,23 @@ export function keyLogFromEnvironment(): ((line: string) => void) | undefined {
   return append;
 }
 
-async function serverVerifier(flags: ClientFlags): Promise<Verifier | undefined> {
-  const pinned = flags.pinnedpubkey && pinnedVerifier(flags.pinnedpubkey);
+/** The `qlog` option for QUIC: the folder that `QLOGDIR` names, if it names one. */
+export function qlogFromEnvironment(): string | undefined {
+  return process.env.QLOGDIR || undefined;
+}
+
+async function serverVerifier(
+  { pinnedpubkey, insecure }: ClientFlags,
+  roots: Verifier | undefined,
+): Promise<Verifier | undefined> {
+  const pinned = pinnedpubkey && pinnedVerifier(await Promise.all(pinnedpubkey.map(readPins)));
   // As in curl, --insecure turns off the check of the chain and never that of a pin.
-  if (flags.insecure) return pinned ?? skipVerify();
-  const chained = flags.cacert && (await rootsVerifier(flags.cacert));
-  return pinned && chained ? allOf(chained, pinned) : (pinned ?? chained);
+  if (insecure) return pinned ?? skipVerify();
+  return pinned && roots ? allOf(roots, pinned) : (pinned ?? roots);
 }
 
 async function rootsVerifier(paths: readonly string[]): Promise<Verifier> {
-  const roots = await Promise.all(paths.map((path) => readUserFile(path, 'CA file')));
-  return webPkiVerifier({ roots });
+  return webPkiVerifier({ roots: await readCertificateFiles(paths) });
 }
 
 function identityOf(
@@ -116,7 +125,7 @@ function identityOf(
   key: string | undefined,
   { pass }: { readonly pass?: string },
 ): Promise<Identity> {
-  return loadIdentity({ cert, key, passphrase: pass });
+  return loadIdentity({ certFile: cert, keyFile: key, passphrase: pass });
 }
 
 async function temporaryIdentity(host: string): Promise<Identity> {

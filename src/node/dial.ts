@@ -66,8 +66,6 @@ interface Endpoint {
   readonly config: ClientConfig;
 }
 
-let defaultVerifier: TlsClientOptions['verifier'];
-
 class Dialer<Connection> {
   readonly #options: DialOptions;
   readonly #transport: Transport<Connection>;
@@ -203,8 +201,7 @@ class Dialer<Connection> {
   }
 
   #config(ech: Pick<TlsClientOptions, 'ech' | 'echConfigs'>): ClientConfig {
-    const { serverName = this.#host, verifier = (defaultVerifier ??= webPkiVerifier()) } =
-      this.#options;
+    const { serverName = this.#host, verifier = webPkiVerifier() } = this.#options;
     return clientConfig(
       { ...this.#options, ...ech, serverName, verifier, port: this.#port },
       nodePlatform,

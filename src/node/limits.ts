@@ -12,3 +12,18 @@ export const MAX_ENDPOINTS = 8;
 
 /** Connections that wait for the application to take them. Past it, new ones are closed. */
 export const MAX_UNACCEPTED_CONNECTIONS = 4096;
+
+/** Sessions in a session file, which is read whole at each use. Past it the oldest go. */
+export const MAX_FILE_SESSIONS = 256;
+
+/** Milliseconds to wait for another process's lock on a session file. Then: a full handshake. */
+export const SESSION_LOCK_WAIT = 1000;
+
+/** Milliseconds after which that lock is taken to be left by a crash, and is removed. */
+export const SESSION_LOCK_LIFETIME = 10_000;
+
+/** Milliseconds that a handshake waits for Redis. Past it the handshake is a full one. */
+export const REDIS_TIMEOUT = 250;
+
+/** Operations that one session store has not finished. Past it, new ones are skipped. */
+export const MAX_PENDING_STORE_OPERATIONS = 1024;
