@@ -134,7 +134,11 @@ const OTHER_FORMS: readonly (readonly [RegExp, string, string])[] = [
     'PKCS#12',
     'openssl pkcs12 -in FILE -out out.pem -nodes',
   ],
-  [/BEGIN OPENSSH PRIVATE/, 'an OpenSSH key', 'ssh-keygen -p -m PKCS8 -f COPY_OF_FILE'],
+  [
+    /BEGIN OPENSSH PRIVATE/,
+    'an OpenSSH key',
+    'ssh-keygen -p -m PKCS8 -f COPY_OF_FILE (for RSA or ECDSA)',
+  ],
   [/^(ssh-(rsa|ed25519)|ecdsa-sha2-\w+) /, 'an SSH public key', 'ssh-keygen -e -m PKCS8 -f FILE'],
   [/^PuTTY-User-Key-File/, 'a PuTTY key', 'puttygen FILE -O private-openssh -o out.pem'],
   [
