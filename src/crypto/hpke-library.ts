@@ -1,6 +1,6 @@
 import { type AeadInterface, Dhkem, type DhkemPrimitives, HkdfSha256Native } from '@hpke/common';
 import { CipherSuite, DecapError, OpenError } from '@hpke/core';
-import { concatBytes, copyBytes } from '../codec/bytes.ts';
+import { concatBytes, copyBytes, equalBytes } from '../codec/bytes.ts';
 import { invalidKey } from './checks.ts';
 import { hkdfExpand } from './hkdf.ts';
 import type { HpkeAlgorithms, HpkeRecipient, HpkeSender } from './hpke.ts';
@@ -122,6 +122,10 @@ class RecordingKem extends Dhkem {
 class ProviderKdf extends HkdfSha256Native {
   readonly #provider: CryptoProvider;
   readonly #hash: HashName;
+  /** The last public input of each label, and its hash. They repeat for each use of an ECH config. */
+  readonly #hashed = new WeakMap<Uint8Array, { input: Uint8Array; digest: Promise<ArrayBuffer> }>();
+  /** The key schedule extracts the same key three times, from the same two objects. */
+  readonly #extracted = new WeakMap<Bytes, { salt: Bytes; key: Uint8Array }>();
 
   constructor(provider: CryptoProvider, hash: HashName, id?: number) {
     super();
@@ -134,6 +138,15 @@ class ProviderKdf extends HkdfSha256Native {
     return resolveBuffer(this.#provider.hmac(this.#hash, view(salt), view(ikm)));
   }
 
+  override labeledExtract(salt: Bytes, label: Uint8Array, input: Uint8Array): Promise<ArrayBuffer> {
+    if (salt.byteLength > 0) return super.labeledExtract(salt, label, input);
+    const last = this.#hashed.get(label);
+    if (last && equalBytes(last.input, input)) return last.digest;
+    const digest = super.labeledExtract(salt, label, input);
+    this.#hashed.set(label, { input: copyBytes(input), digest });
+    return digest;
+  }
+
   override expand(key: Bytes, info: Bytes, length: number): Promise<ArrayBuffer> {
     return resolveBuffer(hkdfExpand(this.#provider, this.#hash, view(key), view(info), length));
   }
@@ -144,7 +157,12 @@ class ProviderKdf extends HkdfSha256Native {
     info: Bytes,
     length: number,
   ): Promise<ArrayBuffer> {
-    return this.expand(this.#provider.hmac(this.#hash, view(salt), view(ikm)), info, length);
+    let extracted = this.#extracted.get(ikm);
+    if (extracted?.salt !== salt) {
+      extracted = { salt, key: this.#provider.hmac(this.#hash, view(salt), view(ikm)) };
+      this.#extracted.set(ikm, extracted);
+    }
+    return this.expand(extracted.key, info, length);
   }
 }
 
