@@ -128,8 +128,8 @@ function readTrusted(data: Uint8Array): Uint8Array[] {
 
 /** Each form that we do not read: how it starts, its name, and what converts it. */
 const OTHER_FORMS: readonly (readonly [RegExp, string, string])[] = [
-  // eslint-disable-next-line no-control-regex -- a SEQUENCE that starts with version 3
   [
+    // eslint-disable-next-line no-control-regex -- a SEQUENCE that starts with version 3
     /^0(\x80|\x82..|\x83...)\x02\x01\x030/s,
     'PKCS#12',
     'openssl pkcs12 -in FILE -out out.pem -nodes',
