@@ -25,6 +25,8 @@ const TLS_ALERTS = {
   ERR_TLS_BAD_FINISHED: 'decrypt_error',
   ERR_TLS_BAD_BINDER: 'decrypt_error',
   ERR_TLS_DOWNGRADE: 'illegal_parameter',
+  ERR_TLS_INAPPROPRIATE_FALLBACK: 'inappropriate_fallback',
+  ERR_TLS_UNSAFE_HANDSHAKE: 'handshake_failure',
   ERR_ECH_DECRYPT: 'decrypt_error',
   // The two sides have nothing in common.
   ERR_TLS_NO_VERSION: 'protocol_version',
@@ -35,6 +37,7 @@ const TLS_ALERTS = {
   ERR_TLS_NO_APPLICATION_PROTOCOL: 'no_application_protocol',
   ERR_TLS_UNRECOGNIZED_NAME: 'unrecognized_name',
   ERR_TLS_CERTIFICATE_REQUIRED: 'certificate_required',
+  ERR_TLS_RENEGOTIATION: 'no_renegotiation',
   ERR_ECH_REJECTED: 'ech_required',
   // This side is the cause.
   ERR_TLS_REFUSED: 'handshake_failure',

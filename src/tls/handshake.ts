@@ -73,6 +73,19 @@ export type HandshakeEvent =
       readonly suite: CipherSuite;
       readonly secret: Uint8Array;
     }
+  /** TCP only: the version is TLS 1.2, so records follow RFC 5246 and keys come as below. */
+  | { readonly type: 'legacy-version' }
+  /**
+   * TLS 1.2 only. For writing: send change_cipher_spec, then seal with these keys. For reading: the
+   * next record must be change_cipher_spec, and those after it are opened with these keys. Either
+   * way the level is then `application`.
+   */
+  | {
+      readonly type: 'legacy-read-keys' | 'legacy-write-keys';
+      readonly suite: CipherSuite;
+      readonly key: Uint8Array;
+      readonly iv: Uint8Array;
+    }
   /** TCP only: send the dummy change_cipher_spec record of RFC 9846 §E.4. */
   | { readonly type: 'compatibility-record' }
   /**

@@ -93,23 +93,33 @@ function applicationStage(
   };
 }
 
+/** Refuses what an exporter cannot take. The arguments come straight from users. */
+export function checkExporterArguments(
+  hash: CipherSuite['hash'],
+  length: number,
+  label: string,
+  context: Uint8Array | undefined,
+): void {
+  const most = 255 * HASH_LENGTH[hash];
+  if (!Number.isInteger(length) || length < 0 || length > most) {
+    throw new HushwireError('ERR_INVALID_OPTION', `An exporter gives 0 to ${most} bytes`);
+  }
+  if (typeof label !== 'string' || !/^[ -~]{0,249}$/.test(label)) {
+    throw new HushwireError(
+      'ERR_INVALID_OPTION',
+      'An exporter label is up to 249 ASCII characters',
+    );
+  }
+  if (context !== undefined && !(context instanceof Uint8Array)) {
+    throw new HushwireError('ERR_INVALID_OPTION', 'An exporter context is a Uint8Array');
+  }
+}
+
 // These two outlive the handshake, so they are built apart from the stages and hold none of them.
 
 function exporterFrom(kdf: Kdf, secret: Uint8Array): Exporter {
   return (length, label, context = EMPTY) => {
-    const most = 255 * HASH_LENGTH[kdf.hash];
-    if (!Number.isInteger(length) || length < 0 || length > most) {
-      throw new HushwireError('ERR_INVALID_OPTION', `An exporter gives 0 to ${most} bytes`);
-    }
-    if (typeof label !== 'string' || !/^[ -~]{0,249}$/.test(label)) {
-      throw new HushwireError(
-        'ERR_INVALID_OPTION',
-        'An exporter label is up to 249 ASCII characters',
-      );
-    }
-    if (!(context instanceof Uint8Array)) {
-      throw new HushwireError('ERR_INVALID_OPTION', 'An exporter context is a Uint8Array');
-    }
+    checkExporterArguments(kdf.hash, length, label, context);
     return kdf.expand(kdf.derive(secret, label), 'exporter', kdf.digest(context), length);
   };
 }

@@ -15,6 +15,15 @@ export interface State {
   handle(message: Message): Awaitable<State>;
 }
 
+/** A state that takes the messages of any of `states`, each to where its own state leads. */
+export function either(...states: readonly State[]): State {
+  return {
+    expects: states.flatMap(({ expects }) => expects),
+    handle: (message) =>
+      states.find(({ expects }) => expects.includes(message.type))!.handle(message),
+  };
+}
+
 /** How states reach the carrier. */
 export interface HandshakeOutput {
   emit(event: HandshakeEvent): void;
@@ -76,7 +85,12 @@ export class HandshakeMachine implements Handshake, HandshakeOutput {
   }
 
   emit(event: HandshakeEvent): void {
-    if (this.#status.type !== 'ended') this.#events.push(event);
+    if (this.#status.type === 'ended') return;
+    if (event.type === 'read-secret' || event.type === 'legacy-read-keys') {
+      this.expectEndOfFlight();
+      this.#readLevel = event.type === 'read-secret' ? event.level : 'application';
+    }
+    this.#events.push(event);
   }
 
   send(level: Level, message: Uint8Array): void {
@@ -88,8 +102,6 @@ export class HandshakeMachine implements Handshake, HandshakeOutput {
   }
 
   readWith(level: Exclude<Level, 'initial'>, suite: CipherSuite, secret: Uint8Array): void {
-    this.expectEndOfFlight();
-    this.#readLevel = level;
     this.emit({ type: 'read-secret', level, suite, secret });
   }
 

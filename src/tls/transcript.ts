@@ -21,6 +21,11 @@ export class Transcript {
     return message;
   }
 
+  /** The messages, end to end: what a TLS 1.2 client signs. */
+  bytes(): Uint8Array {
+    return concatBytes(...this.#messages);
+  }
+
   /** The hash of the messages, followed by `more`, which is not kept. */
   digest(hash: HashName, ...more: Uint8Array[]): Uint8Array {
     return this.#provider.hash(hash, concatBytes(...this.#messages, ...more));

@@ -75,9 +75,11 @@ export async function extractSecrets(socket: TlsSocket): Promise<ExtractedSecret
 /** The version and cipher in the machine's byte order, then `iv`, `key`, `salt` and `rec_seq`. */
 function cryptoInfo(suite: CipherSuite, { key, iv, sequence }: TrafficKeys): Uint8Array {
   const { id, saltLength } = KERNEL_CIPHERS[suite.aead];
+  // In TLS 1.2 the kernel counts GCM's explicit nonce up from `iv`, so it must not start over.
+  const explicit = suite.version === '1.2' && saltLength > 0;
   return new Writer()
     .bytes(new Uint8Array(Uint16Array.of(KERNEL_VERSIONS[suite.version], id).buffer))
-    .bytes(iv.subarray(saltLength))
+    .bytes(explicit ? new Writer().u64(sequence).finish() : iv.subarray(saltLength))
     .bytes(key)
     .bytes(iv.subarray(0, saltLength))
     .u64(sequence)

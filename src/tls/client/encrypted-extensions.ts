@@ -129,7 +129,8 @@ function acceptsEarlyData(
   return true;
 }
 
-function choosesRawKey(
+/** Whether the server chose a raw public key for one side (RFC 7250 §4.2). */
+export function choosesRawKey(
   extensions: Extensions,
   sent: Extensions,
   name: 'client_certificate_type' | 'server_certificate_type',

@@ -116,7 +116,7 @@ function secondOffer(
   const hello = retriedHello(first.hello, changes);
   const transcript = transcriptAfter(first, request);
   const { resumption } = first;
-  if (!resumption) return makeOffer(hello, transcript);
+  if (resumption?.session.suite.version !== '1.3') return makeOffer(hello, transcript);
   if (resumption.session.suite.hash === request.suite.hash) {
     return makeOffer(
       withSession(context, hello, resumption.session, transcript),

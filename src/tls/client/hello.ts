@@ -1,6 +1,5 @@
 import { EMPTY } from '../../codec/bytes.ts';
 import { encode } from '../../codec/writer.ts';
-import { SIGNATURE_SCHEMES } from '../../crypto/signature-schemes.ts';
 import { offerCompression } from '../authentication/compression.ts';
 import type { TlsVersion } from '../connection-info.ts';
 import { INNER_ECH } from '../ech/extension.ts';
@@ -20,11 +19,13 @@ import {
 import {
   encodeCodePoints,
   encodeProtocols,
+  encodeSchemes,
   type Extensions,
   extensionsOf,
   ExtensionType,
   readExtension,
 } from '../messages/extensions.ts';
+import { legacyExtensions } from '../v12/hello.ts';
 import type { ClientConfig, RealEch } from './config.ts';
 import type { ClientContext } from './context.ts';
 
@@ -46,13 +47,12 @@ export function helloBasis(
   const [greaseSeed = 0] = config.provider.randomBytes(1);
   const grease = greaseValue(greaseSeed);
   const hasTls13 = config.versions.includes('1.3');
+  const groups = config.groups.filter(({ hybrid }) => hasTls13 || !hybrid);
   const shares = exchanges.map(({ group, share }) => ({ group: group.id, share }));
   const shared = extensionsOf({
-    supported_groups: encodeCodePoints([grease, ...config.groups.map(({ id }) => id)]),
+    supported_groups: encodeCodePoints([grease, ...groups.map(({ id }) => id)]),
     key_share: hasTls13 && encodeKeyShares([{ group: grease, share: Uint8Array.of(0) }, ...shares]),
-    signature_algorithms: encodeCodePoints(
-      config.signatureSchemes.map((name) => SIGNATURE_SCHEMES[name].id),
-    ),
+    signature_algorithms: encodeSchemes(config.signatureSchemes),
     status_request: OCSP_REQUEST,
     signed_certificate_timestamp: EMPTY,
     compress_certificate: hasTls13 && offerCompression(config.compressors),
@@ -62,7 +62,11 @@ export function helloBasis(
   });
   shared.set(greaseValue(greaseSeed >> 4), EMPTY);
   // On TCP a session ID makes middleboxes take this for TLS 1.2 (RFC 9846 §E.4). QUIC forbids one.
-  return { greaseSeed, shared, sessionId: quic ? EMPTY : config.provider.randomBytes(32) };
+  return {
+    greaseSeed,
+    shared,
+    sessionId: quic || !hasTls13 ? EMPTY : config.provider.randomBytes(32),
+  };
 }
 
 /** A hello in the clear, with no ECH extension or with this GREASE one. */
@@ -152,6 +156,9 @@ function assemble(
 ): ClientHello {
   const grease = greaseValue(greaseSeed);
   const suites = config.cipherSuites.filter(({ version }) => versions.includes(version));
+  const legacy = versions.includes('1.2')
+    ? legacyExtensions(config.sessionStore !== undefined)
+    : [];
   const supported = extensionsOf({
     supported_versions:
       versions.includes('1.3') &&
@@ -163,8 +170,8 @@ function assemble(
     sessionId,
     cipherSuites: [grease, ...suites.map(({ id }) => id)],
     compressionMethods: Uint8Array.of(0),
-    // Some old servers choke when the last extension is empty, so the one that never is goes last.
-    extensions: new Map([...own, ...shared, ...supported]),
+    // Some old servers choke when the last extension is empty, and neither of the last two blocks is.
+    extensions: new Map([...own, ...shared, ...supported, ...legacy]),
   };
 }
 

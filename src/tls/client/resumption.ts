@@ -17,6 +17,8 @@ import { QUIC_EARLY_DATA, readNewSessionTicket } from '../messages/post-handshak
 import { decodeSession, encodeSession, type Session } from '../session/session.ts';
 import { putInto, takeFrom } from '../session/store-access.ts';
 import type { Transcript } from '../transcript.ts';
+import { withLegacySession } from '../v12/hello.ts';
+import type { ClientConfig } from './config.ts';
 import { type ClientContext, serverPolicy } from './context.ts';
 
 /** A stored session whose server today's verifier accepts. */
@@ -32,15 +34,19 @@ export async function findResumption(context: ClientContext): Promise<Resumption
   const session = stored && decodeSession(stored, config.now());
   const fits =
     session?.peer !== undefined &&
-    session.ticket.length > 0 &&
+    session.ticket.length + session.sessionId.length > 0 &&
     session.serverName === config.serverName &&
     session.quicVersion === (quic?.version() ?? 0) &&
-    config.cipherSuites.some(
-      ({ version, hash }) => version === session.suite.version && hash === session.suite.hash,
-    );
+    canOffer(config, session);
   if (!fits) return undefined;
   const peer = await reauthenticatePeer(config, serverPolicy(config, false), session.peer);
   return peer && { session, peer };
+}
+
+/** TLS 1.3 must keep a session's hash. TLS 1.2 must keep its suite, and has no ECH. */
+function canOffer({ cipherSuites, ech }: ClientConfig, { suite }: Session): boolean {
+  if (suite.version === '1.2') return ech.type !== 'real' && cipherSuites.includes(suite);
+  return cipherSuites.some(({ version, hash }) => version === '1.3' && hash === suite.hash);
 }
 
 /** Whether this connection may send 0-RTT data under `session` (RFC 9846 §4.3.10). */
@@ -61,6 +67,7 @@ export function withSession(
   transcript: Transcript,
 ): ClientHello {
   const { ticket, suite } = session;
+  if (suite.version === '1.2') return withLegacySession(config.provider, hello, session);
   const age = Math.max(0, Math.floor(config.now()) - session.issuedAt);
   const blank = {
     ticket,
@@ -120,16 +127,21 @@ export function ticketReceiver(
 export function storeSession(
   context: ClientContext,
   base: SessionBase,
-  fields: Pick<Session, 'secret' | 'ticket' | 'lifetime' | 'ageAdd' | 'maxEarlyData'>,
+  fields: Pick<Session, 'secret' | 'lifetime'> & Partial<Session>,
 ): void {
   const { config, quic } = context;
   const lifetime = Math.min(fields.lifetime, MAX_SESSION_AGE);
-  if (!config.sessionStore || lifetime === 0 || fields.ticket.length > MAX_TICKET_LENGTH) return;
+  if (!config.sessionStore || lifetime === 0 || (fields.ticket?.length ?? 0) > MAX_TICKET_LENGTH)
+    return;
   const session: Session = {
+    ticket: EMPTY,
+    sessionId: EMPTY,
+    ageAdd: 0,
+    maxEarlyData: 0,
+    issuedAt: config.now(),
     ...base,
     ...fields,
     lifetime,
-    issuedAt: config.now(),
     serverName: config.serverName,
     quicVersion: quic?.version() ?? 0,
     quicState: base.quicState ?? EMPTY,

@@ -16,7 +16,7 @@ import {
 import type { AuthenticatedPeer } from '../authentication/peer.ts';
 import { complete, connected } from '../connected.ts';
 import { EchRejectedError, TlsError } from '../errors.ts';
-import type { State } from '../machine.ts';
+import { either, type State } from '../machine.ts';
 import { readCertificateRequest } from '../messages/certificate.ts';
 import {
   checkPlacement,
@@ -60,15 +60,13 @@ export function expectServerAuthentication(
         },
       },
     );
-  const withoutRequest = expectServerCertificate();
-  return {
-    expects: [MessageType.certificate_request, ...withoutRequest.expects],
+  return either(expectServerCertificate(), {
+    expects: [MessageType.certificate_request],
     handle(message) {
-      if (message.type !== MessageType.certificate_request) return withoutRequest.handle(message);
       channel.transcript.add(message.raw);
       return expectServerCertificate(readRequest(decode(message.body, readCertificateRequest)));
     },
-  };
+  });
 }
 
 function readRequest(extensions: Extensions): CertificateRequest {

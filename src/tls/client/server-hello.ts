@@ -1,6 +1,7 @@
 import { equalBytes } from '../../codec/bytes.ts';
 import { decode } from '../../codec/reader.ts';
 import type { CipherSuite } from '../cipher-suites.ts';
+import type { TlsVersion } from '../connection-info.ts';
 import { CONFIRMATION_LENGTH, echConfirmation } from '../ech/confirmation.ts';
 import { malformedEch } from '../ech/extension.ts';
 import { illegalParameter, TlsError } from '../errors.ts';
@@ -15,8 +16,10 @@ import {
   readServerHello,
   type ServerHello,
 } from '../messages/server-hello.ts';
+import { acceptLegacyHello } from '../v12/client.ts';
 import type { ClientContext } from './context.ts';
 import { expectEncryptedExtensions } from './encrypted-extensions.ts';
+import { offeredVersions } from './hello.ts';
 import { sendSecondHello } from './hello-retry.ts';
 import type { Flight, Offer } from './offer.ts';
 import type { Resumption } from './resumption.ts';
@@ -34,7 +37,9 @@ export function expectServerHello(context: ClientContext, flight: Flight): State
           'The server sent a second HelloRetryRequest',
         );
       }
-      checkVersion(flight, hello);
+      if (selectedVersion(context, flight, hello) === '1.2') {
+        return acceptLegacyHello(context, flight, message, hello);
+      }
       const suite = checkFixedFields(context, flight, hello);
       if (!isRetry) return acceptServerHello(context, flight, message, hello, suite);
       return sendSecondHello(context, flight, { message, hello, suite }).then((second) =>
@@ -44,20 +49,33 @@ export function expectServerHello(context: ClientContext, flight: Flight): State
   };
 }
 
-function checkVersion(flight: Flight, hello: ServerHello): void {
+/** RFC 9846 §4.2.3 and §4.3.1. */
+function selectedVersion(context: ClientContext, flight: Flight, hello: ServerHello): TlsVersion {
+  const offered = offeredVersions(context);
   const selected = readExtension(hello.extensions, 'supported_versions', (data) => data.u16());
-  if (selected === undefined && isHelloRetryRequest(hello)) missingExtension('supported_versions');
-  if (selected === undefined && !flight.retrySuite) {
+  if (selected !== undefined && !offered.includes('1.3')) {
     throw new TlsError(
-      'ERR_TLS_NO_VERSION',
-      'The server speaks only TLS 1.2 or older, and we need 1.3',
+      'ERR_TLS_UNSUPPORTED_EXTENSION',
+      'The server chose a version by an extension that we did not send',
     );
   }
-  if (selected !== VERSION_NUMBER['1.3'])
-    throw illegalParameter('The server chose a version that we did not offer');
-  if (hello.legacyVersion !== VERSION_NUMBER['1.2']) {
-    throw new TlsError('ERR_TLS_NO_VERSION', "The server's legacy version is not 0x0303");
+  if (selected === undefined ? flight.retrySuite : selected !== VERSION_NUMBER['1.3']) {
+    throw illegalParameter(
+      'The server chose a version that we did not offer, or changed its choice',
+    );
   }
+  if (selected === undefined && isHelloRetryRequest(hello)) missingExtension('supported_versions');
+  const version = selected === undefined ? '1.2' : '1.3';
+  if (hello.legacyVersion === VERSION_NUMBER['1.2'] && offered.includes(version)) return version;
+  const minor = hello.legacyVersion - 0x0301;
+  const spoken =
+    minor >= 0 && minor <= 2 && version === '1.2'
+      ? `TLS 1.${minor}`
+      : 'a version that we do not know';
+  throw new TlsError(
+    'ERR_TLS_NO_VERSION',
+    `The server speaks only ${spoken}, and we need TLS ${offered.join(' or ')}`,
+  );
 }
 
 function checkFixedFields(

@@ -1,6 +1,7 @@
 import { fromLatin1, toLatin1 } from '../../codec/bytes.ts';
 import { decode, DecodeError, type Reader } from '../../codec/reader.ts';
 import { encode, type Writer } from '../../codec/writer.ts';
+import { SIGNATURE_SCHEMES, type SignatureScheme } from '../../crypto/signature-schemes.ts';
 import { illegalParameter, TlsError } from '../errors.ts';
 import { isGrease } from '../grease.ts';
 
@@ -9,12 +10,15 @@ export const ExtensionType = {
   server_name: 0,
   status_request: 5,
   supported_groups: 10,
+  ec_point_formats: 11,
   signature_algorithms: 13,
   application_layer_protocol_negotiation: 16,
   signed_certificate_timestamp: 18,
   client_certificate_type: 19,
   server_certificate_type: 20,
+  extended_master_secret: 23,
   compress_certificate: 27,
+  session_ticket: 35,
   pre_shared_key: 41,
   early_data: 42,
   supported_versions: 43,
@@ -25,6 +29,7 @@ export const ExtensionType = {
   quic_transport_parameters: 57,
   ech_outer_extensions: 0xfd00,
   encrypted_client_hello: 0xfe0d,
+  renegotiation_info: 0xff01,
 } as const;
 
 /** The name of an extension that we know. */
@@ -32,6 +37,9 @@ export type ExtensionName = keyof typeof ExtensionType;
 
 /** A block of extensions: each type's undecoded data, in wire order. */
 export type Extensions = ReadonlyMap<number, Uint8Array>;
+
+/** Extensions by name, where anything but bytes means that one is left out. */
+export type NamedExtensions = Partial<Record<ExtensionName, Uint8Array | false | undefined>>;
 
 const NAMES = new Map(
   Object.entries(ExtensionType).map(([name, type]) => [type as number, name as ExtensionName]),
@@ -51,9 +59,7 @@ export function writeExtensions(writer: Writer, extensions: Extensions): Writer 
 }
 
 /** A block of the named extensions, in the order given, without those that are not bytes. */
-export function extensionsOf(
-  named: Partial<Record<ExtensionName, Uint8Array | false | undefined>>,
-): Map<number, Uint8Array> {
+export function extensionsOf(named: NamedExtensions): Map<number, Uint8Array> {
   const extensions = new Map<number, Uint8Array>();
   for (const [name, data] of Object.entries(named)) {
     if (data) extensions.set(ExtensionType[name as ExtensionName], data);
@@ -130,6 +136,11 @@ export function readCodePoints(reader: Reader, prefix: 1 | 2 = 2): number[] {
 /** A list of 16-bit code points. */
 export function encodeCodePoints(values: readonly number[], prefix: 1 | 2 = 2): Uint8Array {
   return encode((writer) => writer.list(prefix, values, (item, value) => item.u16(value)));
+}
+
+/** The `signature_algorithms` extension. */
+export function encodeSchemes(schemes: readonly SignatureScheme[]): Uint8Array {
+  return encodeCodePoints(schemes.map((name) => SIGNATURE_SCHEMES[name].id));
 }
 
 /** Reads a ProtocolNameList (RFC 7301 §3.1). */

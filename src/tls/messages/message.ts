@@ -1,17 +1,22 @@
 import { copyBytes, EMPTY } from '../../codec/bytes.ts';
 import { Writer } from '../../codec/writer.ts';
 
-/** The types of handshake message (RFC 9846 §4, RFC 8879 §4). */
+/** The types of handshake message (RFC 9846 §4, RFC 8879 §4, and for TLS 1.2 RFC 5246 §7.4). */
 export const MessageType = {
+  hello_request: 0,
   client_hello: 1,
   server_hello: 2,
   new_session_ticket: 4,
   end_of_early_data: 5,
   encrypted_extensions: 8,
   certificate: 11,
+  server_key_exchange: 12,
   certificate_request: 13,
+  server_hello_done: 14,
   certificate_verify: 15,
+  client_key_exchange: 16,
   finished: 20,
+  certificate_status: 22,
   key_update: 24,
   compressed_certificate: 25,
   message_hash: 254,

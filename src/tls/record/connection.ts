@@ -6,6 +6,7 @@ import type { CipherSuite } from '../cipher-suites.ts';
 import type { ConnectionInfo } from '../connection-info.ts';
 import { alertFor, TlsError } from '../errors.ts';
 import type { Exporter, Handshake, HandshakeEvent } from '../handshake.ts';
+import { Tls12Protection } from '../v12/protection.ts';
 import { earlyDataLost, SentEarlyData } from './early-data.ts';
 import { handshakeClosedError, stateError, truncatedError } from './errors.ts';
 import type { TlsEvent } from './events.ts';
@@ -222,6 +223,16 @@ export class TlsConnection {
       case 'write-secret':
         if (this.#output === 'early') this.#output = 'waiting';
         this.#writer.setKeys(step.level, this.#protection(step));
+        return undefined;
+      case 'legacy-version':
+        this.#reader.useLegacyRules();
+        return undefined;
+      case 'legacy-read-keys':
+        this.#reader.expectKeyChange(new Tls12Protection(this.#provider, step.suite, step));
+        return undefined;
+      case 'legacy-write-keys':
+        this.#writer.changeCipherSpec();
+        this.#writer.setKeys('application', new Tls12Protection(this.#provider, step.suite, step));
         return undefined;
       case 'compatibility-record':
         this.#writer.changeCipherSpec();

@@ -21,3 +21,6 @@ export const MIN_RECORD_SIZE = 64;
 
 /** Bytes in one `write`, which so can never outlast a key. A larger one throws. */
 export const MAX_WRITE_LENGTH = MAX_RECORDS_A_KEY * (MIN_RECORD_SIZE / 2);
+
+/** The same bound in bytes for TLS 1.2, which cannot update a key. Past it, writing fails. */
+export const MAX_LEGACY_GCM_BYTES = MAX_RECORDS_A_KEY * 2 ** 14;

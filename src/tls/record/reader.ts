@@ -29,6 +29,9 @@ export class RecordReader {
   readonly #framer = new RecordFramer((type, length) => this.#checkHeader(type, length));
   #level: Level = 'initial';
   #protection: RecordProtection | undefined;
+  #legacy = false;
+  /** In TLS 1.2, the keys that the peer's change_cipher_spec will bring in. */
+  #pending: RecordProtection | undefined;
   #receivedAny = false;
   #openedAny = false;
   /** How many more bytes of 0-RTT data may be read, or skipped if `#skipping`. */
@@ -67,6 +70,16 @@ export class RecordReader {
     this.#protection = protection;
   }
 
+  /** Follows TLS 1.2, where change_cipher_spec is no dummy (RFC 5246 §7.1). */
+  useLegacyRules(): void {
+    this.#legacy = true;
+  }
+
+  /** Lets change_cipher_spec come, and opens the records after it with these keys. */
+  expectKeyChange(protection: RecordProtection): void {
+    this.#pending = protection;
+  }
+
   /** Lets this much application data arrive under the 0-RTT keys. */
   allowEarlyData(limit: number): void {
     this.#earlyBudget = limit;
@@ -91,7 +104,8 @@ export class RecordReader {
   /** Frees the keys, and returns the bytes that were never read as records. */
   destroy(): Uint8Array {
     this.#protection?.destroy();
-    this.#protection = undefined;
+    this.#pending?.destroy();
+    this.#protection = this.#pending = undefined;
     return this.#framer.drain();
   }
 
@@ -109,7 +123,7 @@ export class RecordReader {
   #unprotect(record: Uint8Array, progress: HandshakeProgress): Plaintext | undefined {
     const type = record[0]!;
     if (type === ContentType.change_cipher_spec) {
-      return this.#dropChangeCipherSpec(record, progress);
+      return this.#changeCipherSpec(record, progress);
     }
     const skippable = this.#skipping && type === ContentType.application_data;
     if (this.#protection === undefined) {
@@ -137,14 +151,16 @@ export class RecordReader {
   }
 
   /** RFC 9846 §5. */
-  #dropChangeCipherSpec(record: Uint8Array, progress: HandshakeProgress): undefined {
+  #changeCipherSpec(record: Uint8Array, progress: HandshakeProgress): undefined {
     if (record.length !== HEADER_LENGTH + 1 || record[HEADER_LENGTH] !== 1) {
       throw unexpected('a malformed change_cipher_spec');
     }
-    if (!progress.started || progress.complete || progress.midMessage) {
-      throw unexpected('change_cipher_spec where none may come');
-    }
-    return this.#countEmptyRecord();
+    const allowed = this.#legacy ? this.#pending : progress.started && !progress.complete;
+    if (!allowed || progress.midMessage) throw unexpected('change_cipher_spec where none may come');
+    if (!this.#pending) return this.#countEmptyRecord();
+    this.setKeys('application', this.#pending);
+    this.#pending = undefined;
+    return undefined;
   }
 
   #skip(record: Uint8Array): undefined {
@@ -156,6 +172,8 @@ export class RecordReader {
   #interpret({ type, content }: Plaintext, progress: HandshakeProgress): Incoming | undefined {
     if (type === ContentType.handshake) {
       if (content.length === 0) throw unexpected('an empty handshake record');
+      if (this.#pending)
+        throw unexpected('a handshake record where change_cipher_spec should come');
       this.#emptyRecords = this.#warnings = 0;
       return { type: 'handshake', content };
     }

@@ -56,7 +56,7 @@ export class RecordWriter {
     this.#write(ContentType.handshake, [messages], messages.length, version);
   }
 
-  /** Sends the dummy record of RFC 9846 §E.4, which is never protected. */
+  /** Sends change_cipher_spec, which is never protected. In TLS 1.3 it is a dummy (§E.4). */
   changeCipherSpec(): void {
     const record = new Uint8Array(HEADER_LENGTH + 1).fill(1);
     writeHeader(record, ContentType.change_cipher_spec);
@@ -72,7 +72,8 @@ export class RecordWriter {
   /** Sends the chunks, which hold `length` bytes in all, in as few records as they fit in. */
   data(chunks: readonly Uint8Array[], length: number): void {
     const records = Math.ceil(length / this.#maxRecordSize);
-    const spent = this.#protection!.sequence + records >= this.#maxRecordsAKey;
+    const { suite, sequence } = this.#protection!;
+    const spent = suite.version === '1.3' && sequence + records >= this.#maxRecordsAKey;
     if (spent || this.#owesKeyUpdate) this.updateKeys(false);
     this.#write(ContentType.application_data, chunks, length);
   }
@@ -89,8 +90,9 @@ export class RecordWriter {
 
   /** Sends a KeyUpdate under the old keys, and moves to the next. */
   updateKeys(requestPeer: boolean): void {
+    const next = this.#protection!.next();
     this.handshake(encodeMessage(MessageType.key_update, Uint8Array.of(Number(requestPeer))));
-    this.setKeys(this.#level, this.#protection!.next());
+    this.setKeys(this.#level, next);
     // Only `update_not_requested` counts as an answer.
     if (!requestPeer) this.#owesKeyUpdate = false;
   }

@@ -1,6 +1,5 @@
 import { EMPTY } from '../../codec/bytes.ts';
 import { encode } from '../../codec/writer.ts';
-import { SIGNATURE_SCHEMES } from '../../crypto/signature-schemes.ts';
 import {
   type Channel,
   sendCertificate,
@@ -8,7 +7,7 @@ import {
   sendFinished,
 } from '../authentication/block.ts';
 import { offerCompression } from '../authentication/compression.ts';
-import { connectionInfo, type Negotiated } from '../connected.ts';
+import { connectionInfo } from '../connected.ts';
 import { answerKeyExchange } from '../groups.ts';
 import { secretLog } from '../key-log.ts';
 import { startKeySchedule } from '../key-schedule.ts';
@@ -16,20 +15,18 @@ import type { State } from '../machine.ts';
 import { CertificateType, encodeCertificateRequest } from '../messages/certificate.ts';
 import { writeKeyShare } from '../messages/client-hello.ts';
 import {
-  encodeCodePoints,
-  encodeProtocols,
+  encodeSchemes,
   type Extensions,
   extensionsOf,
-  ExtensionType,
   writeExtensions,
 } from '../messages/extensions.ts';
 import { encodeMessage, MessageType } from '../messages/message.ts';
 import { expectClientFlight } from './client-flight.ts';
 import type { ServerConfig } from './config.ts';
-import { type Authentication, chooseAuthentication } from './negotiation.ts';
+import { answers, type Authentication, chooseAuthentication } from './negotiation.ts';
 import type { Request } from './request.ts';
 import { acceptsEarlyData, earlyDataLimit, findResumption } from './resumption.ts';
-import { type Agreement, sendServerHello } from './server-hello.ts';
+import { type Agreement, negotiatedBy, sendServerHello } from './server-hello.ts';
 
 /** Sends everything from the ServerHello to the server's Finished. */
 export async function sendServerFlight(
@@ -48,7 +45,7 @@ export async function sendServerFlight(
   const resumption = await findResumption(agreement, request, scheduleContext);
   const authentication = resumption
     ? undefined
-    : chooseAuthentication(config, request, agreement.identities);
+    : chooseAuthentication(config, request, agreement.identities, '1.3');
   const earlyData =
     request.earlyData &&
     resumption !== undefined &&
@@ -83,7 +80,10 @@ export async function sendServerFlight(
   const application = channel.keys.afterServerFinished();
   output.writeWith('application', suite, application.server);
 
-  const negotiated = describe(agreement, request, { resumed: resumption !== undefined, earlyData });
+  const negotiated = negotiatedBy(agreement, request.info, {
+    resumed: resumption !== undefined,
+    earlyData,
+  });
   if (!protocol.mismatch)
     output.emit({
       type: 'early',
@@ -109,19 +109,8 @@ function encryptedExtensions(
   authentication: Authentication | undefined,
   earlyData: boolean,
 ): Extensions {
-  const clientType = authentication?.clientCertificateType;
-  const serverType = authentication?.serverSendsRawKey
-    ? CertificateType.rawPublicKey
-    : CertificateType.x509;
   return extensionsOf({
-    server_name: authentication && info.serverName !== undefined && EMPTY,
-    application_layer_protocol_negotiation:
-      protocol.alpn !== undefined && encodeProtocols([protocol.alpn]),
-    client_certificate_type: clientType !== undefined && Uint8Array.of(clientType),
-    server_certificate_type:
-      authentication &&
-      hello.extensions.has(ExtensionType.server_certificate_type) &&
-      Uint8Array.of(serverType),
+    ...answers(hello, info, protocol.alpn, authentication),
     early_data: earlyData && EMPTY,
     quic_transport_parameters: transportParameters,
     encrypted_client_hello: info.ech === 'rejected' && config.echKeys[0]?.configList,
@@ -138,9 +127,7 @@ async function authenticate(
   const certificateRequest =
     config.clientVerifier &&
     extensionsOf({
-      signature_algorithms: encodeCodePoints(
-        config.signatureSchemes.map((name) => SIGNATURE_SCHEMES[name].id),
-      ),
+      signature_algorithms: encodeSchemes(config.signatureSchemes),
       compress_certificate: offerCompression(config.compressors),
     });
   if (certificateRequest) sendEncrypted(channel, encodeCertificateRequest(certificateRequest));
@@ -149,24 +136,4 @@ async function authenticate(
     rawPublicKey: serverSendsRawKey,
   });
   return certificateRequest;
-}
-
-function describe(
-  agreement: Agreement,
-  { info }: Request,
-  outcome: Pick<Negotiated, 'resumed' | 'earlyData'>,
-): Negotiated {
-  return {
-    transport: agreement.transport,
-    tlsVersion: agreement.suite.version,
-    cipherSuite: agreement.suite.name,
-    group: agreement.group.name,
-    alpn: agreement.protocol.alpn,
-    serverName: info.serverName,
-    ech: info.ech,
-    echRetried: false,
-    outerServerName: agreement.outerServerName,
-    helloRetried: agreement.helloRetried,
-    ...outcome,
-  };
 }

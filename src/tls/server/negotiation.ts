@@ -1,4 +1,4 @@
-import { printable } from '../../codec/bytes.ts';
+import { EMPTY, printable } from '../../codec/bytes.ts';
 import type { Identity } from '../../pki/identity.ts';
 import { certificateCoversName } from '../../pki/names.ts';
 import {
@@ -13,7 +13,9 @@ import type { Group } from '../groups.ts';
 import { CertificateType } from '../messages/certificate.ts';
 import { type ClientHello, VERSION_NUMBER } from '../messages/client-hello.ts';
 import {
+  encodeProtocols,
   ExtensionType,
+  type NamedExtensions,
   missingExtension,
   readCodePoints,
   readExtension,
@@ -111,8 +113,9 @@ export interface Authentication {
 /** Chooses our identity and signature scheme, and the form of each side's key (RFC 7250 §4.2). */
 export function chooseAuthentication(
   config: ServerConfig,
-  { hello, info }: Request,
+  { hello, info }: Pick<Request, 'hello' | 'info'>,
   identities: readonly Identity[],
+  version: TlsVersion,
 ): Authentication {
   if (!hello.extensions.has(ExtensionType.signature_algorithms))
     missingExtension('signature_algorithms');
@@ -130,7 +133,7 @@ export function chooseAuthentication(
       'The client does not take the kind of credential that we have',
     );
   }
-  const credential = chooseCredential(showable, info.signatureSchemes, '1.3');
+  const credential = chooseCredential(showable, info.signatureSchemes, version);
   if (!credential) {
     throw new TlsError(
       'ERR_TLS_NO_SIGNATURE_SCHEME',
@@ -141,6 +144,28 @@ export function chooseAuthentication(
     credential,
     serverSendsRawKey: !sendsChain(credential.identity),
     clientCertificateType: chooseClientCertificateType(config, hello),
+  };
+}
+
+/** The extensions that tell a client of these choices, in either version. */
+export function answers(
+  hello: ClientHello,
+  info: ClientHelloInfo,
+  alpn: string | undefined,
+  authentication: Authentication | undefined,
+): NamedExtensions {
+  const clientType = authentication?.clientCertificateType;
+  const serverType = authentication?.serverSendsRawKey
+    ? CertificateType.rawPublicKey
+    : CertificateType.x509;
+  return {
+    server_name: authentication && info.serverName !== undefined && EMPTY,
+    application_layer_protocol_negotiation: alpn !== undefined && encodeProtocols([alpn]),
+    client_certificate_type: clientType !== undefined && Uint8Array.of(clientType),
+    server_certificate_type:
+      authentication &&
+      hello.extensions.has(ExtensionType.server_certificate_type) &&
+      Uint8Array.of(serverType),
   };
 }
 

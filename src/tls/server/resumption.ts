@@ -103,29 +103,48 @@ export function earlyDataLimit({ quic }: ServerContext): number {
   return quic ? QUIC_EARLY_DATA : MAX_EARLY_DATA;
 }
 
+/** What the sessions from one connection have in common. */
+export type SessionBase = Pick<
+  Session,
+  'suite' | 'group' | 'serverName' | 'alpn' | 'authenticatedAt' | 'peer'
+>;
+
+/** A ticket for one session, unless the client's chain makes it too large. */
+export function issueTicket(
+  { config, quic }: ServerContext,
+  base: SessionBase,
+  fields: Pick<Session, 'secret' | 'ageAdd' | 'maxEarlyData'>,
+): Uint8Array | undefined {
+  const ticket = config.ticketOffice.issue({
+    ...base,
+    ...fields,
+    ticket: EMPTY,
+    sessionId: EMPTY,
+    issuedAt: config.now(),
+    lifetime: TICKET_LIFETIME,
+    quicVersion: quic?.version() ?? 0,
+    quicState: quic?.earlyDataContext ?? EMPTY,
+  });
+  return ticket.length <= MAX_TICKET_LENGTH ? ticket : undefined;
+}
+
 /** Sends this connection's tickets (RFC 9846 §4.7.1). */
 export function sendTickets(
   context: ServerContext,
-  base: Pick<Session, 'suite' | 'group' | 'serverName' | 'alpn' | 'authenticatedAt' | 'peer'>,
+  base: SessionBase,
   pskFor: (nonce: Uint8Array) => Uint8Array,
 ): void {
-  const { config, output, quic } = context;
+  const { config, output } = context;
   const maxEarlyData = config.earlyData ? earlyDataLimit(context) : undefined;
   for (let index = 0; index < config.tickets; index++) {
     const nonce = Uint8Array.of(index);
     const ageAdd = new Reader(config.provider.randomBytes(4)).u32();
-    const ticket = config.ticketOffice.issue({
-      ...base,
+    const ticket = issueTicket(context, base, {
       secret: pskFor(nonce),
-      ticket: EMPTY,
-      issuedAt: config.now(),
-      lifetime: TICKET_LIFETIME,
       ageAdd,
       maxEarlyData: maxEarlyData ?? 0,
-      quicVersion: quic?.version() ?? 0,
-      quicState: quic?.earlyDataContext ?? EMPTY,
     });
-    if (ticket.length > MAX_TICKET_LENGTH) return;
+    if (!ticket) return;
     output.send(
       'application',
       encodeNewSessionTicket({ lifetime: TICKET_LIFETIME, ageAdd, nonce, ticket, maxEarlyData }),

@@ -1,11 +1,13 @@
 import { encode } from '../../codec/writer.ts';
 import type { Identity } from '../../pki/identity.ts';
 import type { CipherSuite } from '../cipher-suites.ts';
+import type { Negotiated } from '../connected.ts';
 import { echConfirmation, withConfirmation } from '../ech/confirmation.ts';
 import type { Group } from '../groups.ts';
 import { VERSION_NUMBER } from '../messages/client-hello.ts';
 import { extensionsOf } from '../messages/extensions.ts';
 import { encodeServerHello, type ServerHello } from '../messages/server-hello.ts';
+import type { ClientHelloInfo } from '../options.ts';
 import type { Transcript } from '../transcript.ts';
 import type { ServerContext } from './context.ts';
 import type { ProtocolChoice } from './negotiation.ts';
@@ -53,4 +55,28 @@ export function sendServerHello(
   }
   output.send('initial', transcript.add(encodeServerHello(hello)));
   if (sessionId.length > 0 && !helloRetried) output.emit({ type: 'compatibility-record' });
+}
+
+/** What a server reports of a handshake. */
+export function negotiatedBy(
+  agreement: Pick<
+    Agreement,
+    'transport' | 'suite' | 'group' | 'protocol' | 'outerServerName' | 'helloRetried'
+  >,
+  { serverName, ech }: ClientHelloInfo,
+  outcome: Pick<Negotiated, 'resumed' | 'earlyData'>,
+): Negotiated {
+  return {
+    transport: agreement.transport,
+    tlsVersion: agreement.suite.version,
+    cipherSuite: agreement.suite.name,
+    group: agreement.group.name,
+    alpn: agreement.protocol.alpn,
+    serverName,
+    ech,
+    echRetried: false,
+    outerServerName: agreement.outerServerName,
+    helloRetried: agreement.helloRetried,
+    ...outcome,
+  };
 }

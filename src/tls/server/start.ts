@@ -12,6 +12,7 @@ import { readExtension } from '../messages/extensions.ts';
 import { type Message, MessageType } from '../messages/message.ts';
 import { HELLO_RETRY_RANDOM } from '../messages/server-hello.ts';
 import { Transcript } from '../transcript.ts';
+import { answerLegacyHello } from '../v12/server.ts';
 import type { ServerConfig } from './config.ts';
 import type { ServerContext } from './context.ts';
 import { sendServerFlight } from './flight.ts';
@@ -50,7 +51,8 @@ async function handleClientHello(listener: ServerContext, message: Message): Pro
     : listener.config;
   const context = { ...listener, config };
 
-  chooseVersion(context, hello);
+  if (chooseVersion(context, hello) === '1.2')
+    return answerLegacyHello(context, message, hello, info);
   const request = readRequest(context, hello, info);
   const agreement: Agreement = {
     ...context,

@@ -6,15 +6,18 @@ import type { PeerRecord } from '../authentication/peer.ts';
 import { CIPHER_SUITES, type CipherSuite } from '../cipher-suites.ts';
 import { type Group, GROUPS } from '../groups.ts';
 import { MAX_SESSION_AGE } from '../limits.ts';
+import { readSessionId } from '../messages/client-hello.ts';
 
 /** What either side needs to resume a connection. */
 export interface Session {
   readonly suite: CipherSuite;
   readonly group: Group;
-  /** The resumption PSK. */
+  /** The resumption PSK, or in TLS 1.2 the extended master secret. */
   readonly secret: Uint8Array;
   /** What the client shows the server. Empty in the server's own copy. */
   readonly ticket: Uint8Array;
+  /** What a TLS 1.2 server that sends no ticket knows the session by. Otherwise empty. */
+  readonly sessionId: Uint8Array;
   /** When the ticket was sent or received, in milliseconds since 1970. */
   readonly issuedAt: number;
   /** In seconds. */
@@ -45,6 +48,7 @@ export function encodeSession(session: Session): Uint8Array {
       .u16(session.group.id)
       .vector(1, session.secret)
       .vector(2, session.ticket)
+      .vector(1, session.sessionId)
       .varint(Math.floor(session.issuedAt))
       .u32(session.lifetime)
       .u32(session.ageAdd)
@@ -82,6 +86,7 @@ function readSession(reader: Reader): Session {
     group: GROUPS.find(({ id }) => id === groupId) ?? unknown('group'),
     secret: reader.vector(1, 32),
     ticket: reader.vector(2),
+    sessionId: readSessionId(reader),
     issuedAt: reader.varint(),
     lifetime: reader.u32(),
     ageAdd: reader.u32(),
