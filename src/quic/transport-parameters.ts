@@ -4,7 +4,7 @@ import { decode, DecodeError, Reader } from '../codec/reader.ts';
 import { encode, Writer } from '../codec/writer.ts';
 import type { SocketAddress } from './datagram-batch.ts';
 import { transportError } from './errors.ts';
-import { MAX_STREAM_COUNT } from './frames/read.ts';
+import { readStreamCount } from './frames/read.ts';
 import {
   MAX_CONNECTION_ID_LENGTH,
   MIN_DATAGRAM_SIZE,
@@ -127,6 +127,8 @@ function integer(minimum = 0, maximum = Infinity): Codec<number> {
   };
 }
 
+const streamCount: Codec<number> = { ...integer(), read: readStreamCount };
+
 const connectionId: Codec<Uint8Array> = {
   read(reader) {
     if (reader.remaining > MAX_CONNECTION_ID_LENGTH) throw new DecodeError('It is too long');
@@ -188,8 +190,8 @@ const PARAMETERS: { readonly [Key in Name]-?: Parameter<Required<TransportParame
   initialMaxStreamDataBidiLocal: [0x05, integer()],
   initialMaxStreamDataBidiRemote: [0x06, integer()],
   initialMaxStreamDataUni: [0x07, integer()],
-  initialMaxStreamsBidi: [0x08, integer(0, MAX_STREAM_COUNT)],
-  initialMaxStreamsUni: [0x09, integer(0, MAX_STREAM_COUNT)],
+  initialMaxStreamsBidi: [0x08, streamCount],
+  initialMaxStreamsUni: [0x09, streamCount],
   ackDelayExponent: [0x0a, integer(0, 20)],
   maxAckDelay: [0x0b, integer(0, 2 ** 14 - 1)],
   disableActiveMigration: [0x0c, { read: () => true, write: () => undefined }],

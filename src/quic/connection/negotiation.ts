@@ -77,7 +77,6 @@ export class Negotiation {
     }
     this.version = this.firstFlightVersion = version;
     this.restarted = true;
-    this.token = EMPTY; // RFC 9369 §5
   }
 
   /** The parameters that vouch for what we saw. */

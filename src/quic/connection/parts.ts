@@ -1,4 +1,4 @@
-import { toHex } from '../../codec/bytes.ts';
+import { toHex, toLatin1 } from '../../codec/bytes.ts';
 import { varintLength } from '../../codec/varint.ts';
 import { type CryptoProvider, TAG_LENGTH } from '../../crypto/provider.ts';
 import type { Level } from '../../tls/handshake.ts';
@@ -131,6 +131,7 @@ export class Parts {
   #startPaths(setup: ConnectionSetup): Paths {
     const validated = setup.role === 'client' || setup.validated;
     const first = new Path(setup.address, this.remoteIds.first, validated);
+    first.route = toLatin1(this.localIds.first);
     return new Paths(first, this.remoteIds, {
       probeTimeout: () => this.recovery.probeTimeout,
       onSwitch: (sameRoute) => {

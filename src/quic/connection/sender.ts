@@ -72,6 +72,8 @@ export class Sender implements PacketObserver {
   #pollData(builder: BatchBuilder): Transmit | undefined {
     const { paths, recovery, confirmed } = this.#parts;
     const path = paths.active;
+    // On a new path, what little the 3× limit allows is kept for repeating the challenge.
+    if (confirmed && path.allowance < 2 * MIN_DATAGRAM_SIZE) return undefined;
     const levels = confirmed ? AFTER_HANDSHAKE : this.#handshakeLevels();
     const fields = this.#fields(path);
     // A probe must get through even where the path has shrunk.

@@ -53,6 +53,7 @@ export class Termination {
     this.#frame = this.due = frame;
     this.#host.emit({ type: 'closed', error });
     this.#host.later((now) => {
+      this.#qlog?.setTime(now);
       this.#qlog?.closed(error);
       this.deadline = now + (linger ? 3 * this.#recovery.probeTimeout : 0);
     });

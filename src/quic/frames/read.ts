@@ -3,8 +3,6 @@ import { transportError } from '../errors.ts';
 import { MAX_CONNECTION_ID_LENGTH, STATELESS_RESET_TOKEN_LENGTH } from '../limits.ts';
 import { type AckFrame, type AckRange, type Frame, FRAME_TYPES, STREAM_FLAGS } from './frame.ts';
 
-/** RFC 9000 §19.11: more streams than this could not be numbered. */
-export const MAX_STREAM_COUNT = 2 ** 60;
 const MAX_OFFSET = 2 ** 62;
 
 /**
@@ -66,14 +64,22 @@ function readFrame(reader: Reader): Frame {
       return { type: 'max_stream_data', streamId: reader.varint(), maximum: reader.varint() };
     case FRAME_TYPES.max_streams:
     case FRAME_TYPES.max_streams + 1:
-      return { type: 'max_streams', bidirectional: type % 2 === 0, maximum: readCount(reader) };
+      return {
+        type: 'max_streams',
+        bidirectional: type % 2 === 0,
+        maximum: readStreamCount(reader),
+      };
     case FRAME_TYPES.data_blocked:
       return { type: 'data_blocked', limit: reader.varint() };
     case FRAME_TYPES.stream_data_blocked:
       return { type: 'stream_data_blocked', streamId: reader.varint(), limit: reader.varint() };
     case FRAME_TYPES.streams_blocked:
     case FRAME_TYPES.streams_blocked + 1:
-      return { type: 'streams_blocked', bidirectional: type % 2 === 0, limit: readCount(reader) };
+      return {
+        type: 'streams_blocked',
+        bidirectional: type % 2 === 0,
+        limit: readStreamCount(reader),
+      };
     case FRAME_TYPES.new_connection_id:
       return readNewConnectionId(reader);
     case FRAME_TYPES.retire_connection_id:
@@ -149,10 +155,15 @@ function readConnectionClose(reader: Reader, application: boolean): Frame {
   };
 }
 
-function readCount(reader: Reader): number {
-  const count = reader.varint();
-  if (count > MAX_STREAM_COUNT) throw new DecodeError('A count of streams is above 2^60');
-  return count;
+/** A count of streams, which may not pass 2^60 (RFC 9000 §4.6). */
+export function readStreamCount(reader: Reader): number {
+  // A number cannot tell 2^60 from what is just above it, so the bytes are judged.
+  const first = reader.u8();
+  const rest = reader.bytes(2 ** (first >> 6) - 1);
+  if (first > 0xd0 || (first === 0xd0 && rest.some((byte) => byte > 0))) {
+    throw new DecodeError('A count of streams is above 2^60');
+  }
+  return rest.reduce((count, byte) => count * 256 + byte, first & 0x3f);
 }
 
 function checkEnd(offset: number, data: Uint8Array): Uint8Array {
