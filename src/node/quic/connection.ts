@@ -160,7 +160,7 @@ export class QuicConnection implements AsyncDisposable {
     const { exporter } = this.#core;
     if (!exporter) {
       throw new HushwireError(
-        'ERR_HANDSHAKE_INCOMPLETE',
+        'ERR_TLS_STATE',
         'Await connection.handshake before exporting keying material',
       );
     }

@@ -121,6 +121,7 @@ export class Driver {
     clearImmediate(this.#immediate);
     // It may have been called from within a pump.
     await Promise.resolve();
+    for (const connection of this.#watchers.keys()) connection.close();
     while (this.#sendBatch(performance.now())) this.#dispatch();
     this.#dispatch();
     const sockets = [...this.#sockets.values()];
@@ -137,7 +138,6 @@ export class Driver {
     this.onBroken?.(error);
     for (const [connection, watcher] of this.#watchers) {
       watcher({ type: 'closed', connection, error: error as HushwireError });
-      connection.close();
     }
     void this.close();
   }
@@ -161,9 +161,9 @@ export class Driver {
     let finished = false;
     try {
       let now = performance.now();
-      const stop = now + MAX_SEND_TIME;
       if (this.#endpoint.deadline <= now) this.#endpoint.handleTimeout(now);
       this.#dispatch();
+      const stop = performance.now() + MAX_SEND_TIME;
       do {
         const sent = this.#blocked.size === 0 && this.#sendBatch((now = performance.now()));
         finished = !this.#dispatch() && !sent;

@@ -14,7 +14,7 @@ export function streamStoppedError(id: number, code: number): HushwireError {
   );
 }
 
-/** A write to a side that was reset here, or that a unidirectional stream does not have. */
+/** A write to a side that was abandoned here. */
 export function notWritableError(id: number): HushwireError {
   return new HushwireError(
     'ERR_QUIC_STREAM_NOT_WRITABLE',

@@ -73,7 +73,7 @@ export class StreamTable implements StreamOwner {
     this.update();
   }
 
-  onDestroyed(stream: QuicStream): void {
+  onOver(stream: QuicStream): void {
     this.#open.delete(stream.id);
     this.onProgress();
   }

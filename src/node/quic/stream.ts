@@ -150,6 +150,7 @@ export class QuicStream extends Duplex {
     if (!error) this.#stream.send!.end();
     this.#owner.onProgress();
     callback(error);
+    this.#readAhead();
   }
 
   /** @internal */
@@ -161,7 +162,7 @@ export class QuicStream extends Duplex {
     const write = this.#write;
     this.#write = undefined;
     write?.callback(error ?? notWritableError(this.id));
-    this.#owner.onDestroyed(this);
+    this.#owner.onOver(this);
     callback(error);
   }
 
@@ -185,6 +186,8 @@ export class QuicStream extends Duplex {
     }
     this.#continueRead();
     this.#continueWrite();
+    this.#readAhead();
+    if ((send?.done ?? true) && (receive?.done ?? true)) this.#owner.onOver(this);
   }
 
   /** @internal Carries on over another connection's stream. */
@@ -199,6 +202,12 @@ export class QuicStream extends Duplex {
     const { send, receive } = this.#stream;
     if (send?.state === 'open') this.#destroyAfterReading(error);
     if (receive?.available === 0) this.read(0);
+  }
+
+  // An application that has answered may never read, and the stream must not count against the
+  // peer's limit for ever. Node's buffer takes a short request, as it would from a socket.
+  #readAhead(): void {
+    if (this.writableEnded && this.#stream.receive?.complete) this.read(0);
   }
 
   #continueRead(): void {
@@ -267,7 +276,8 @@ export class QuicStream extends Duplex {
 export interface StreamOwner {
   /** It has handed over its end, which a closing connection may be waiting for. */
   onProgress(): void;
-  onDestroyed(stream: QuicStream): void;
+  /** It needs no more news. */
+  onOver(stream: QuicStream): void;
 }
 
 /** Refuses what cannot be put in order. */
