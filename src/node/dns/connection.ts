@@ -1,4 +1,3 @@
-import type { Duplex } from 'node:stream';
 import type { CryptoProvider } from '../../crypto/provider.ts';
 import type { DohResponse } from '../../dns/client.ts';
 import { IDLE_TIMEOUT, MAX_QUERY_ATTEMPTS, QUERY_TIMEOUT } from '../../dns/limits.ts';
@@ -6,9 +5,12 @@ import { SharedTask } from '../../dns/shared-task.ts';
 import { HushwireError, messageOf } from '../../errors.ts';
 import type { Verifier } from '../../pki/verifier.ts';
 import { connectTls } from '../tcp/connect.ts';
+import type { TlsSocket } from '../tcp/socket.ts';
+import type { DohChannel } from './channel.ts';
 import { withDeadline } from './deadline.ts';
 import type { DohServer } from './doh-option.ts';
-import { type DohChannel, http1Channel, http2Channel } from './http.ts';
+import { Http1Channel } from './http1.ts';
+import { http2Channel } from './http2.ts';
 
 /** A DoH server, and how to secure the connection to it. */
 export interface DohPeer extends DohServer {
@@ -73,29 +75,24 @@ export class DohConnection {
 
   async #connect(signal: AbortSignal): Promise<DohChannel> {
     const { url } = this.#peer;
-    const { socket, alpn } = await this.#dial(['h2', 'http/1.1'], signal);
+    const socket = await this.#dial(['h2', 'http/1.1'], signal);
     if (signal.aborted) socket.destroy();
     signal.throwIfAborted();
-    const redial = async (destroyed: AbortSignal): Promise<Duplex> =>
-      (
-        await withDeadline(url, QUERY_TIMEOUT, destroyed, (limit) =>
-          this.#dial(['http/1.1'], limit),
-        )
-      ).socket;
-    this.#channel = alpn === 'h2' ? http2Channel(url, socket) : http1Channel(url, socket, redial);
+    this.#channel =
+      socket.info.alpn === 'h2'
+        ? http2Channel(url, socket)
+        : new Http1Channel(url, socket, (limit) => this.#dial(['http/1.1'], limit));
     return this.#channel;
   }
 
-  async #dial(alpn: string[], signal: AbortSignal): Promise<{ socket: Duplex; alpn?: string }> {
+  async #dial(alpn: string[], signal: AbortSignal): Promise<TlsSocket> {
     const { url, address, verifier, provider } = this.#peer;
-    const serverName = url.hostname.replace(/^\[|\]$/g, '');
-    const host = address ?? serverName;
-    const port = Number(url.port || 443);
-    const socket = await connectTls({ host, port, serverName, alpn, verifier, provider, signal });
+    const addresses = address === undefined ? undefined : [address];
+    const server = { host: url.hostname, port: Number(url.port || 443), addresses };
+    const socket = await connectTls({ ...server, alpn, verifier, provider, signal });
     // The deadline of a query keeps the process alive, and a query hears of the socket's errors.
     socket.unref();
-    socket.on('error', () => {});
-    return { socket, alpn: socket.info.alpn };
+    return socket.on('error', () => {});
   }
 
   #rest(): void {

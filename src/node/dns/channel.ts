@@ -1,0 +1,46 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import type { Readable } from 'node:stream';
+import { concatBytes } from '../../codec/bytes.ts';
+import { DNS_MESSAGE_TYPE, type DohResponse } from '../../dns/client.ts';
+import { MAX_MESSAGE_LENGTH } from '../../dns/limits.ts';
+import { invalidResponse } from '../../dns/message.ts';
+
+/** A way to post queries to a DoH server, over one version of HTTP. */
+export interface DohChannel {
+  /** Whether it takes more queries. */
+  readonly open: boolean;
+  post(query: Uint8Array, signal: AbortSignal): Promise<DohResponse>;
+  /** Ends its connections, and any query on them. */
+  destroy(): void;
+}
+
+/** The target of a request. */
+export function pathOf(url: URL): string {
+  return url.pathname + url.search;
+}
+
+/** RFC 8484 §8.2: no field that tells one client from another. */
+export function headersFor(query: Uint8Array): Record<string, string> {
+  return {
+    accept: DNS_MESSAGE_TYPE,
+    'content-type': DNS_MESSAGE_TYPE,
+    'content-length': String(query.length),
+  };
+}
+
+/** Reads a response to its end, or up to the limit on a DNS message. */
+export async function readResponse(
+  status: unknown,
+  headers: IncomingHttpHeaders,
+  body: Readable,
+): Promise<DohResponse> {
+  const chunks = [];
+  let length = 0;
+  for await (const chunk of body as AsyncIterable<Uint8Array>) {
+    length += chunk.length;
+    if (length > MAX_MESSAGE_LENGTH) throw invalidResponse('it is too long');
+    chunks.push(chunk);
+  }
+  const { 'content-type': contentType, age } = headers;
+  return { status: Number(status), contentType, age, body: concatBytes(...chunks) };
+}
