@@ -1,0 +1,69 @@
+import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { rejectUnknownOptions } from '../../errors.ts';
+import { connectTls } from '../../node/tcp/connect.ts';
+import {
+  CONNECTOR_OPTION_NAMES,
+  type ConnectorOptions,
+  type Dialling,
+  readDialling,
+} from './options.ts';
+import { addressOf, findRoutes } from './routes.ts';
+import { dialPlain, dialTls } from './tcp.ts';
+
+/** What undici, or an agent of `node:https`, asks a connector for. */
+export interface ConnectorTarget {
+  /** The server's name or address. `node:https` may give only `host`. */
+  readonly hostname?: string | null;
+  /** Used when there is no `hostname`. */
+  readonly host?: string | null;
+  /** With `http:` there is no TLS. */
+  readonly protocol?: string | null;
+  /** Empty for the scheme's own. */
+  readonly port?: string | number | null;
+  /** The name that the server must have, if that is not its host. */
+  readonly servername?: string | null;
+  /** Whether the caller can speak HTTP/2. */
+  readonly allowH2?: boolean;
+  /** A tunnel that the caller has made, to run TLS over. */
+  readonly httpSocket?: Duplex;
+}
+
+/** Fits undici's `connect` option, and the `createConnection` of an agent of `node:https`. */
+export type Connector = (
+  target: ConnectorTarget,
+  callback: (...result: [error: null, socket: Socket] | [error: Error, socket: null]) => void,
+) => void;
+
+/** Makes a connector, which gives another HTTP client ECH and our verifiers. */
+export function createConnector(options: ConnectorOptions = {}): Connector {
+  rejectUnknownOptions('createConnector', options, CONNECTOR_OPTION_NAMES);
+  const dialling = readDialling(options);
+  return (target, callback) => {
+    connect(dialling, target).then(
+      (socket) => callback(null, socket as Socket),
+      (error: Error) => callback(error, null),
+    );
+  };
+}
+
+async function connect(dialling: Dialling, target: ConnectorTarget): Promise<Duplex> {
+  const protocol = target.protocol ?? 'https:';
+  const hostname = target.hostname ?? target.host ?? '';
+  const address = addressOf({ hostname, port: String(target.port ?? ''), protocol });
+  if (protocol === 'http:') return dialPlain(dialling, address, undefined);
+  const tls = {
+    ...dialling.tls,
+    serverName: dialling.tls.serverName ?? (target.servername || undefined),
+  };
+  const alpn = tls.alpn ?? (target.allowH2 ? ['h2', 'http/1.1'] : ['http/1.1']);
+  const routes = await findRoutes(dialling, address, alpn, undefined);
+  if (!target.httpSocket) return dialTls({ ...dialling, tls }, routes, alpn, undefined);
+  return connectTls({
+    ...tls,
+    ...address,
+    echConfigs: routes[0]!.echConfigs,
+    alpn,
+    socket: target.httpSocket,
+  });
+}
