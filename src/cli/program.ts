@@ -2,6 +2,7 @@ import { Command } from 'commander';
 import { certCommand } from './cert.ts';
 import { connectCommand } from './connect.ts';
 import { echCommand } from './ech.ts';
+import { fetchCommand } from './fetch.ts';
 import { examples } from './help.ts';
 import { serveCommand } from './serve.ts';
 import { verifyCommand } from './verify.ts';
@@ -9,6 +10,7 @@ import { verifyCommand } from './verify.ts';
 /** In the order that `--help` shows. Each loads the library only when it runs. */
 const COMMANDS: readonly (() => Command)[] = [
   // A command's file only describes it, so that `--help` stays fast.
+  fetchCommand,
   connectCommand,
   serveCommand,
   certCommand,
