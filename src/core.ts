@@ -53,3 +53,18 @@ export { type ServerConfig, serverConfig } from './tls/server/config.ts';
 export type { TlsConnection } from './tls/record/connection.ts';
 export type { TlsEvent } from './tls/record/events.ts';
 export { startTlsClient, startTlsServer, type TlsConnectionOptions } from './tls/record/start.ts';
+export {
+  type QuicClientConfig,
+  quicClientConfig,
+  type QuicServerConfig,
+  quicServerConfig,
+} from './quic/config.ts';
+export type { QuicConnection } from './quic/connection/connection.ts';
+export type { Transmit } from './quic/connection/setup.ts';
+export type { QuicStats } from './quic/connection/stats.ts';
+export type { DatagramBatch, SocketAddress } from './quic/datagram-batch.ts';
+export { QuicEndpoint, type QuicEvent } from './quic/endpoint/endpoint.ts';
+export { QuicError, type QuicErrorCode } from './quic/errors.ts';
+export type { QuicClientOptions, QuicServerOptions } from './quic/options.ts';
+export type { Stream } from './quic/streams/stream.ts';
+export type { Streams } from './quic/streams/streams.ts';
