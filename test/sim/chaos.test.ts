@@ -3,7 +3,8 @@ import { seededRandom } from './network.ts';
 import { CLIENT_ADDRESS, HYBRID, Pair, SERVER_ADDRESS } from './pair.ts';
 
 // `npm run sim` runs them all, and `SEED=7 npm run sim` runs one.
-const COUNT = import.meta.env.MODE === 'sim' ? 2000 : 100;
+const FULL = process.env.npm_lifecycle_event === 'sim';
+const COUNT = FULL ? 2000 : 60;
 const SEEDS = process.env.SEED
   ? [Number(process.env.SEED)]
   : Array.from({ length: COUNT }, (_, i) => i + 1);
@@ -21,8 +22,7 @@ it(
       });
       if (!intact) timedOut.push(seed);
     }
-    if (import.meta.env.MODE === 'sim')
-      console.log(`${timedOut.length} timed out: ${timedOut.join(' ')}`);
+    if (FULL) console.log(`${timedOut.length} timed out: ${timedOut.join(' ')}`);
     // Timing out must stay the exception, or this would pass with nothing delivered.
     expect(timedOut.length).toBeLessThanOrEqual(SEEDS.length * 0.05);
   },
@@ -129,8 +129,7 @@ function settings({ pick, below }) {
     streamWindow: pick(undefined, 2000 + below(20_000)),
     connectionWindow: pick(undefined, 5000 + below(50_000)),
     maxUnidirectionalStreams: pick(1, 2, 100),
-    // Only a client that speaks can be found again behind a NAT that has moved it.
-    keepAlive: 2000,
+    keepAlive: pick(0, 2000, 2000),
   };
 }
 

@@ -38,7 +38,7 @@ export class QuicConnection {
       });
     this.#handshake = new HandshakeDriver(parts, setup, resume);
     this.#receiver = new Receiver(parts, this.#handshake);
-    this.#sender = new Sender(parts);
+    this.#sender = new Sender(parts, this.#handshake);
     if (setup.role === 'client') resume();
   }
 
@@ -186,7 +186,7 @@ export class QuicConnection {
     this.#attempt(now, () => {
       const expiry = liveness.expiry(recovery.probeTimeout, now);
       if (expiry) throw expiry;
-      if (liveness.takePing(now)) control.ping();
+      if (liveness.takePing(recovery.probeTimeout, now)) control.ping();
       recovery.onTimeout(now);
       paths.handleTimeout(now);
       keys.handleTimeout(now);

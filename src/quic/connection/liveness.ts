@@ -11,6 +11,7 @@ export class Liveness {
   #lastActivity: number;
   #lastPing: number;
   #elicitedSinceReceiving = false;
+  #midFlow = false;
 
   constructor(config: QuicConfig, now: number) {
     this.keepAlive = config.keepAlive;
@@ -34,6 +35,14 @@ export class Liveness {
     this.#elicitedSinceReceiving = false;
   }
 
+  /**
+   * Notes whether the server's last stream data plainly had more behind it. If silence follows, a
+   * NAT may have moved the client, and only a packet from it can tell the server (RFC 9000 §9.3).
+   */
+  onStreamData(midFlow: boolean): void {
+    this.#midFlow = midFlow;
+  }
+
   onAckElicitingSent(now: number): void {
     if (this.#elicitedSinceReceiving) return;
     this.#elicitedSinceReceiving = true;
@@ -41,7 +50,11 @@ export class Liveness {
   }
 
   deadline(probeTimeout: number): number {
-    return Math.min(this.#handshakeDeadline, this.#idleDeadline(probeTimeout), this.#pingDeadline);
+    return Math.min(
+      this.#handshakeDeadline,
+      this.#idleDeadline(probeTimeout),
+      this.#pingDeadline(probeTimeout),
+    );
   }
 
   /** The error to end the connection with, if its time is up. */
@@ -60,10 +73,11 @@ export class Liveness {
     );
   }
 
-  /** Whether to send a keep-alive now. */
-  takePing(now: number): boolean {
-    if (now < this.#pingDeadline) return false;
+  /** Whether to send a PING now. */
+  takePing(probeTimeout: number, now: number): boolean {
+    if (now < this.#pingDeadline(probeTimeout)) return false;
     this.#lastPing = now;
+    this.#midFlow = false;
     return true;
   }
 
@@ -73,9 +87,11 @@ export class Liveness {
     return this.#lastActivity + Math.max(this.#idleTimeout, 3 * probeTimeout);
   }
 
-  get #pingDeadline(): number {
-    if (this.keepAlive === 0 || this.#handshakeDeadline !== Infinity) return Infinity;
-    const interval = Math.min(this.keepAlive, this.#idleTimeout / 2);
+  #pingDeadline(probeTimeout: number): number {
+    if (this.#handshakeDeadline !== Infinity) return Infinity;
+    const keepAlive =
+      this.keepAlive > 0 ? Math.min(this.keepAlive, this.#idleTimeout / 2) : Infinity;
+    const interval = this.#midFlow ? Math.min(keepAlive, 3 * probeTimeout) : keepAlive;
     return Math.max(this.#lastActivity, this.#lastPing) + interval;
   }
 }

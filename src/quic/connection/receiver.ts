@@ -225,6 +225,10 @@ export class Receiver {
       path.route = arrival.route;
       if (path !== parts.paths.active && !frames.every(isProbing)) parts.paths.follow(path, now);
     }
+    const last = frames[frames.length - 1]!;
+    if (last.type === 'stream' && parts.role === 'client') {
+      parts.liveness.onStreamData(!last.fin && size >= MIN_DATAGRAM_SIZE);
+    }
     received.add(number, ackEliciting, arrival.ecn, arrival.time);
     if (crypto) this.#handshake.feed(space, now);
   }

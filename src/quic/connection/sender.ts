@@ -12,7 +12,9 @@ import type {
   PacketObserver,
 } from '../packets/batch-builder.ts';
 import type { Path } from '../paths/path.ts';
+import type { Space } from '../recovery/sent-packet.ts';
 import { type CloseFrame, concealed } from './close-reasons.ts';
+import type { HandshakeDriver } from './handshake-driver.ts';
 import { type Parts, spaceOf } from './parts.ts';
 import type { Transmit } from './setup.ts';
 
@@ -21,6 +23,7 @@ export class Sender implements PacketObserver {
   /** When an acknowledgement that is being held back must go. */
   deadline = Infinity;
   readonly #parts: Parts;
+  readonly #handshake: HandshakeDriver;
   /** The datagram that closed the connection, to send again once the keys are gone. */
   #closing: Uint8Array | undefined;
   // These hold for the batch under way.
@@ -28,14 +31,15 @@ export class Sender implements PacketObserver {
   #ecn: EcnCodepoint = NOT_ECT;
   #sentHandshake = false;
 
-  constructor(parts: Parts) {
+  constructor(parts: Parts, handshake: HandshakeDriver) {
     this.#parts = parts;
+    this.#handshake = handshake;
   }
 
   /** The next batch, if there is anything to send and the limits allow it. */
   poll(builder: BatchBuilder, now: number): Transmit | undefined {
     const parts = this.#parts;
-    const { recovery, paths, spaces } = parts;
+    const { recovery, paths } = parts;
     this.#now = now;
     this.#ecn = NOT_ECT;
     if (parts.termination.ended) return this.#pollClose(builder);
@@ -48,7 +52,11 @@ export class Sender implements PacketObserver {
     if (this.#sentHandshake && parts.role === 'client') parts.discard('initial');
     recovery.amplificationLimited = paths.active.allowance < MIN_DATAGRAM_SIZE;
     // A deadline that has passed with nothing sent must wait for more credit, not for a timer.
-    const { ackDeadline } = spaces.application.received;
+    const ackDeadline = Math.min(
+      this.#ackDeadline('initial'),
+      this.#ackDeadline('handshake'),
+      this.#ackDeadline('application'),
+    );
     this.deadline = !transmit && ackDeadline > now ? ackDeadline : Infinity;
     return transmit;
   }
@@ -134,7 +142,7 @@ export class Sender implements PacketObserver {
     const acknowledges = level !== 'early' && received.hasUnacknowledged;
     const probing = mayElicit && recovery.probes(space) > 0;
     const sending = probing || (mayElicit && windowOpen && this.#wantsToSend(level));
-    if (!sending && !(acknowledges && received.ackDeadline <= this.#now)) return undefined;
+    if (!sending && !(acknowledges && this.#ackDeadline(space) <= this.#now)) return undefined;
     const packet = this.#open(builder, level, fields);
     if (!packet) return undefined;
 
@@ -146,6 +154,14 @@ export class Sender implements PacketObserver {
     if (writer.offset === packet.payloadStart) return undefined;
     builder.add(packet, writer.offset > afterAck);
     return packet;
+  }
+
+  /** Most pauses of TLS are brief and end in a flight, which can carry the acknowledgement. */
+  #ackDeadline(space: Space): number {
+    const { ackDeadline } = this.#parts.spaces[space].received;
+    return space !== 'application' && this.#handshake.paused
+      ? ackDeadline + PAUSE_ACK_DELAY
+      : ackDeadline;
   }
 
   #wantsToSend(level: Level): boolean {
@@ -297,6 +313,7 @@ export class Sender implements PacketObserver {
   }
 }
 
+const PAUSE_ACK_DELAY = 2;
 const NOT_ECT = 0;
 const ECT_0 = 2;
 const COALESCING_ORDER = ['initial', 'early', 'handshake', 'application'] as const;
