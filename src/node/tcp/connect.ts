@@ -110,7 +110,8 @@ async function openTransport(
   return transport;
 }
 
-function connectTcp({ host, port, signal }: TunnelTarget): Promise<Duplex> {
+/** Opens a plain TCP connection. The caller must listen for its errors. */
+export function connectTcp({ host, port, signal }: TunnelTarget): Promise<Duplex> {
   return new Promise((resolve, reject) => {
     const socket = connect({ host, port, noDelay: true, allowHalfOpen: true });
     const release = onAbort(signal, (reason) => socket.destroy(reason));

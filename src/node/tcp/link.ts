@@ -67,7 +67,7 @@ export class Link {
     transport.on('end', this.#onEnd).on('data', this.#onData);
     // Not at once: `onEarly` may need this very link.
     queueMicrotask(() => {
-      if (transport.destroyed) this.#onGone(transport.errored ?? undefined);
+      if (transport.destroyed) this.#onGone();
       else if (transport.readableEnded) this.#onEnd();
       else this.#pump();
     });
@@ -104,7 +104,12 @@ export class Link {
   /** Sends data. `done` gets no error from a failed handshake, after which it may be sent again. */
   write(chunks: readonly Uint8Array[], done?: Done): void {
     if (this.#broken !== undefined) return done?.(this.#broken);
-    this.connection.write(chunks);
+    try {
+      this.connection.write(chunks);
+    } catch (error) {
+      // Keys that cannot be updated have sealed all that they safely can.
+      return done?.(error as Error);
+    }
     this.flush(done);
   }
 
@@ -164,8 +169,9 @@ export class Link {
   readonly #onClose = (): void => this.#onGone();
 
   /** The transport failed or closed. What it had read is still worth opening: it may say why. */
-  readonly #onGone = (cause?: Error): void => {
+  readonly #onGone = (error?: Error): void => {
     if (this.#broken !== undefined) return;
+    const cause = this.transport.errored ?? error;
     this.#transportError = cause;
     this.#broken = writeError(cause);
     this.transport.off('data', this.#onData);
