@@ -11,7 +11,7 @@ export class Stream implements HalfOwner {
   readonly send: SendHalf | undefined;
   /** What the peer sends on it. */
   readonly receive: ReceiveHalf | undefined;
-  /** Whether any of it came in 0-RTT packets, which an attacker may have replayed. */
+  /** Whether it was opened by a 0-RTT packet, which an attacker may have replayed. */
   early = false;
   readonly #registry: StreamRegistry;
   #reported = false;

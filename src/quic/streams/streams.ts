@@ -142,9 +142,9 @@ export class Streams {
       case 'stream_data_blocked':
         return void this.#receiving(frame.streamId, early);
       case 'stop_sending':
-        return this.#sending(frame.streamId)?.onStopSending(frame.errorCode);
+        return this.#sending(frame.streamId, early)?.onStopSending(frame.errorCode);
       case 'max_stream_data':
-        return this.#sending(frame.streamId)?.allow(frame.maximum);
+        return this.#sending(frame.streamId, early)?.allow(frame.maximum);
       case 'max_data':
         this.#shared.sendLimit = Math.max(this.#shared.sendLimit, frame.maximum);
         return;
@@ -227,20 +227,18 @@ export class Streams {
     if (this.#isLocal(id) && kindOf(id) === 'unidirectional') {
       throw transportError('STREAM_STATE_ERROR', `The peer may not send on stream ${id}`);
     }
-    const stream = this.#find(id);
-    if (stream && early) stream.early = true;
-    return stream?.receive;
+    return this.#find(id, early)?.receive;
   }
 
-  #sending(id: number): SendHalf | undefined {
+  #sending(id: number, early: boolean): SendHalf | undefined {
     if (!this.#isLocal(id) && kindOf(id) === 'unidirectional') {
       throw transportError('STREAM_STATE_ERROR', `The peer cannot receive on stream ${id}`);
     }
-    return this.#find(id)?.send;
+    return this.#find(id, early)?.send;
   }
 
   /** The stream that a frame names, opened with all before it (RFC 9000 §3.2), unless it is over. */
-  #find(id: number): Stream | undefined {
+  #find(id: number, early: boolean): Stream | undefined {
     const kind = kindOf(id);
     const counts = this.#counts[kind];
     const count = indexOf(id) + 1;
@@ -257,6 +255,7 @@ export class Streams {
       for (let index = first; index < count; index++) {
         const stream = this.#create(streamId(index, kind, 1 - this.#initiator));
         this.#allow(stream);
+        stream.early = early;
         this.#incoming.push(stream);
       }
     }

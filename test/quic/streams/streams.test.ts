@@ -46,13 +46,13 @@ describe('delivery', () => {
     expect(readAll(server.accept().receive)).toEqual(pattern(500));
   });
 
-  test('a frame opens every stream of its kind below its own, in order', () => {
+  test('a frame opens every stream of its kind below its own, in order and as early as itself', () => {
     const { server } = pair();
     server.onFrame(data(8, 0, 1), true);
     const accepted = [server.accept(), server.accept(), server.accept()];
     expect(accepted.map(({ id, early }) => [id, early])).toEqual([
-      [0, false],
-      [4, false],
+      [0, true],
+      [4, true],
       [8, true],
     ]);
     expect(server.accept()).toBeUndefined();
