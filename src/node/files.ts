@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { open, rename, rm } from 'node:fs/promises';
+import { open, rename, rm, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { printable } from '../codec/bytes.ts';
 import { HushwireError, messageOf } from '../errors.ts';
@@ -70,6 +70,9 @@ export async function replaceFile(
 ): Promise<void> {
   const temporary = `${path}.${randomUUID()}.tmp`;
   try {
+    const existing = await stat(path).catch(() => undefined);
+    // A rename would put a plain file in the place of a device or a pipe.
+    if (existing?.isFile() === false) throw new Error('it is not a regular file');
     await writeNew(temporary, content, mode);
     await rename(temporary, path);
   } catch (cause) {

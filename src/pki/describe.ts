@@ -1,5 +1,6 @@
 import { toHex } from '../codec/bytes.ts';
 import { CertificateError, type CertificateErrorCode } from './errors.ts';
+import { memo } from './memo.ts';
 import type { CertificateFields } from './x509/certificate-fields.ts';
 import { formatDistinguishedName } from './x509/distinguished-name.ts';
 
@@ -16,14 +17,12 @@ export function refuse(
 export function nameOf(certificate: CertificateFields): string {
   const subject = quoteName(certificate.rawSubject);
   return subject === '""'
-    ? `with serial number ${shorten(toHex(certificate.serialNumber))}`
+    ? `with serial number ${toHex(certificate.serialNumber.subarray(0, 21))}`
     : subject;
 }
 
 /** A DER Name, in quotes. */
-export function quoteName(der: Uint8Array): string {
-  return `"${shorten(formatDistinguishedName(der))}"`;
-}
+export const quoteName = memo((der: Uint8Array) => `"${shorten(formatDistinguishedName(der))}"`);
 
 /** Text from a certificate, cut to a length that suits a message. */
 export function shorten(text: string): string {

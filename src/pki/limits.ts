@@ -15,7 +15,7 @@ export const WORK_BUDGET = {
   /** Each costs up to a millisecond of the event loop. */
   'signature checks': 100,
   /** Certificates that all sign each other give a number of paths that is factorial. */
-  'path steps': 1000,
+  'path steps': 200,
   /** Every name is held against every constraint, and a peer's CA chooses how many of each. */
   'name comparisons': 250_000,
   /** Policies and mappings are gone through again for each path. */

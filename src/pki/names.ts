@@ -34,7 +34,12 @@ export function lowerAscii(text: string): string {
   return text.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
 }
 
+/** RFC 1035 §2.3.4, as text with no trailing dot. */
+const MAX_NAME_LENGTH = 253;
+
 function canonicalName(name: string): string | undefined {
+  // The cost of IDNA grows with the square of the length, and the name may be a peer's.
+  if (name.length > 4 * MAX_NAME_LENGTH) return undefined;
   if (name.includes(':')) {
     const address = parseIpAddress(name.replace(/^\[(.*)\]$/, '$1').replace(/%[\w.-]+$/, ''));
     return address?.length === 16 ? formatIpAddress(address) : undefined;
@@ -43,7 +48,7 @@ function canonicalName(name: string): string | undefined {
   if (ascii === undefined || parseIpAddress(ascii)) return ascii;
   const labels = ascii.split('.');
   const valid =
-    ascii.length <= 253 &&
+    ascii.length <= MAX_NAME_LENGTH &&
     labels.every((label) => /^[\w-]{1,63}$/.test(label)) &&
     // A resolver would read `127.1` or `0x7f000001` as an address.
     !/^(\d+|0x[\da-f]*)$/.test(labels.at(-1)!);
@@ -54,7 +59,11 @@ function toAscii(name: string): string | undefined {
   if (/[^\w.\u{80}-\u{10ffff}-]/u.test(name)) return undefined;
   if (/^[\w.-]*$/.test(name)) return name.toLowerCase();
   // The URL parser is the one implementation of IDNA that every runtime has.
-  return URL.canParse(`https://${name}`) ? new URL(`https://${name}`).hostname : undefined;
+  try {
+    return new URL(`https://${name}`).hostname;
+  } catch {
+    return undefined;
+  }
 }
 
 /** A wildcard is a whole first label, stands for exactly one, and needs two more after it. */

@@ -60,6 +60,22 @@ test('signing is allowed by digitalSignature, or by no key usage at all', () => 
   expect([undefined, 'digitalSignature', 'keyAgreement'].map(allows)).toEqual([true, true, false]);
 });
 
+test('a malformed extension fails only whoever needs it, and is parsed only once', () => {
+  const [odd] = readCertificates(
+    selfSigned({ extensions: { basicConstraints: 'DER:05:00' } }).cert,
+  );
+  expect([allowsSigning(odd), certificateCoversName(odd, 'localhost')]).toEqual([true, true]);
+  const failure = () => {
+    try {
+      return odd.fields.extensions;
+    } catch (error) {
+      return error;
+    }
+  };
+  expect(failure().code).toBe('ERR_DECODE');
+  expect(failure()).toBe(failure());
+});
+
 test('a changed byte gives a typed refusal, never another error or an acceptance', async () => {
   const verifier = root.verifier();
   const peer = peerWith([leaf, ca], { serverName: 'example.test' });

@@ -1,7 +1,8 @@
-import { equalBytes } from '../../codec/bytes.ts';
+import { toLatin1 } from '../../codec/bytes.ts';
 import { unlessMalformed } from '../../codec/der.ts';
 import { nameOf, quoteName } from '../describe.ts';
 import { CertificateError, type CertificateErrorCode } from '../errors.ts';
+import { memo } from '../memo.ts';
 import type { CertificateFields } from '../x509/certificate-fields.ts';
 import type { CertificatePool } from './certificate-pool.ts';
 import { checkWellFormed, type Path } from './validate.ts';
@@ -79,12 +80,15 @@ function keyIdFit(subject: CertificateFields, issuer: CertificateFields): number
   const wanted = subject.extensions.authorityKeyId;
   const actual = unlessMalformed(() => issuer.extensions.subjectKeyId);
   if (!wanted || !actual) return 0;
-  return equalBytes(wanted, actual) ? 1 : -1;
+  return comparable(wanted) === comparable(actual) ? 1 : -1;
 }
 
 function sameAuthority(a: CertificateFields, b: CertificateFields): boolean {
-  return a.subject.key === b.subject.key && equalBytes(a.publicKey, b.publicKey);
+  return a.subject.key === b.subject.key && comparable(a.publicKey) === comparable(b.publicKey);
 }
+
+/** The same few values meet at every step, and strings compare far faster than arrays. */
+const comparable = memo(toLatin1);
 
 const CLOSENESS: Partial<Record<CertificateErrorCode, number>> = {
   ERR_CERT_UNKNOWN_ISSUER: 0,

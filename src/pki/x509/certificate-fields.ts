@@ -1,5 +1,6 @@
 import { constructedTag, decodeDer, decodeSequence, primitiveTag, TAG } from '../../codec/der.ts';
 import type { DerReader } from '../../codec/der.ts';
+import { memo } from '../memo.ts';
 import { parseDistinguishedName, type DistinguishedName } from './distinguished-name.ts';
 import { parseCertificateExtensions, readExtensionList } from './extensions.ts';
 import type { CertificateExtensions, Extension } from './extensions.ts';
@@ -23,11 +24,6 @@ export class CertificateFields {
   readonly publicKey: Uint8Array;
   readonly #rawValidity: Uint8Array;
   readonly #rawExtensions: Uint8Array | undefined;
-  #issuer: DistinguishedName | undefined;
-  #subject: DistinguishedName | undefined;
-  #validity: { notBefore: number; notAfter: number } | undefined;
-  #extensionList: readonly Extension[] | undefined;
-  #extensions: CertificateExtensions | undefined;
 
   constructor(der: Uint8Array) {
     this.signed = decodeSequence(der, readSigned);
@@ -43,11 +39,11 @@ export class CertificateFields {
   }
 
   get issuer(): DistinguishedName {
-    return (this.#issuer ??= parseDistinguishedName(this.rawIssuer));
+    return nameIn(this.rawIssuer);
   }
 
   get subject(): DistinguishedName {
-    return (this.#subject ??= parseDistinguishedName(this.rawSubject));
+    return nameIn(this.rawSubject);
   }
 
   /** Whether the issuer and the subject are the same name (RFC 5280 §6.1). */
@@ -57,22 +53,26 @@ export class CertificateFields {
 
   /** In milliseconds since 1970. */
   get validity(): { readonly notBefore: number; readonly notAfter: number } {
-    return (this.#validity ??= decodeDer(this.#rawValidity, (reader) => ({
-      notBefore: reader.time(),
-      notAfter: reader.time(),
-    })));
+    return validityIn(this.#rawValidity);
   }
 
   /** Every extension, with its value unread. */
   get extensionList(): readonly Extension[] {
-    const raw = this.#rawExtensions;
-    return (this.#extensionList ??= raw ? decodeDer(raw, readExtensionList) : []);
+    return this.#rawExtensions ? extensionListIn(this.#rawExtensions) : NO_EXTENSIONS;
   }
 
   get extensions(): CertificateExtensions {
-    return (this.#extensions ??= parseCertificateExtensions(this.extensionList));
+    return extensionsIn(this.extensionList);
   }
 }
+
+const NO_EXTENSIONS: readonly Extension[] = [];
+const nameIn = memo(parseDistinguishedName);
+const extensionListIn = memo((der: Uint8Array) => decodeDer(der, readExtensionList));
+const extensionsIn = memo(parseCertificateExtensions);
+const validityIn = memo((der: Uint8Array) =>
+  decodeDer(der, (reader) => ({ notBefore: reader.time(), notAfter: reader.time() })),
+);
 
 type Body = Record<
   'serialNumber' | 'algorithm' | 'issuer' | 'validity' | 'subject' | 'publicKey',
