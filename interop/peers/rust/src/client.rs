@@ -32,7 +32,8 @@ pub async fn run(options: &'static Options) -> Result {
         };
         connection.close(no_error.into(), b"");
     }
-    endpoint.wait_idle().await;
+    // Long enough for the last CONNECTION_CLOSE to leave, without sitting out its draining period.
+    let _ = tokio::time::timeout(Duration::from_millis(200), endpoint.wait_idle()).await;
     Ok(())
 }
 

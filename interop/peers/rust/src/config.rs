@@ -51,6 +51,10 @@ fn transport(options: &Options) -> Result<Arc<quinn::TransportConfig>> {
     let mut config = quinn::TransportConfig::default();
     // Long enough for a handshake at 30% loss on a busy machine.
     config.max_idle_timeout(Some(Duration::from_secs(120).try_into()?));
+    if options.early_data {
+        // The zerortt case would count its probes as data that missed 0-RTT.
+        config.mtu_discovery_config(None);
+    }
     if let Some(window) = options.window {
         config.stream_receive_window(window.into());
         config.receive_window((2 * window).into());
@@ -58,14 +62,8 @@ fn transport(options: &Options) -> Result<Arc<quinn::TransportConfig>> {
     Ok(Arc::new(config))
 }
 
-#[expect(
-    deprecated,
-    reason = "ring has no ML-KEM, but builds far sooner than aws-lc"
-)]
 pub fn provider(options: &Options) -> Arc<CryptoProvider> {
     let mut provider = ring::default_provider();
-    // The group that clients send a share for. Another would cost a HelloRetryRequest, and 0-RTT.
-    provider.kx_groups = vec![ring::kx_group::X25519];
     if let Some(names) = &options.cipher_suites {
         let names = names.replace("TLS_", "TLS13_");
         let wanted = |name| names.split(',').any(|wanted| Some(wanted) == name);

@@ -34,7 +34,12 @@ fn run() -> Result {
             process::exit(0);
         });
     }
-    let runtime = tokio::runtime::Runtime::new;
+    // On one thread, requests made together share packets.
+    let runtime = || {
+        tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .build()
+    };
     match (options.is_quic, options.is_server) {
         (true, true) => runtime()?.block_on(server::serve(options)),
         (true, false) => runtime()?.block_on(client::run(options)),

@@ -1,0 +1,107 @@
+// Plays the interop matrix and prints it as a Markdown table. Exit 0 means that no cell failed.
+//
+//   node interop/harness/matrix.js [CASE...] [--client STACK] [--server STACK] [--quick]
+//                                  [--jobs N] [--keep]
+import { rmSync } from 'node:fs';
+import { relative } from 'node:path';
+import { parseArgs } from 'node:util';
+import { buildPeer, inProject } from '../peers/index.js';
+import { CASES } from './cases.js';
+import { judge } from './judge.js';
+import { buildRelay, play } from './play.js';
+import { STACKS } from './stacks.js';
+import { table } from './table.js';
+
+const PAIRS = [
+  ['hushwire', 'quic-go'],
+  ['quic-go', 'hushwire'],
+  ['hushwire', 'quinn'],
+  ['quinn', 'hushwire'],
+  ['hushwire', 'hushwire'],
+];
+// The cases that take longest. What they try, the simulator tries too.
+const SLOW = /^(handshake(loss|corruption)|transfercorruption|blackhole|rebind-port)$/;
+
+const { values: options, positionals: names } = parseArgs({
+  allowPositionals: true,
+  options: {
+    client: { type: 'string' },
+    server: { type: 'string' },
+    quick: { type: 'boolean' },
+    jobs: { type: 'string', default: '6' },
+    keep: { type: 'boolean' },
+  },
+});
+
+const cells = chooseCells();
+const uses = (stack) => cells.some(({ client, server }) => client === stack || server === stack);
+await Promise.all([
+  buildRelay(),
+  uses('quic-go') && buildPeer('go'),
+  uses('quinn') && buildPeer('rust'),
+]);
+
+// The cases with 50 lossy handshakes spend minutes waiting on timers, so they need no turn.
+const isIdle = ({ definition }) => definition.seconds > 60;
+const queue = cells.filter((cell) => !isIdle(cell));
+const takeTurns = async () => {
+  while (queue.length > 0) await run(queue.shift());
+};
+await Promise.all([
+  ...cells.filter(isIdle).map(run),
+  ...Array.from({ length: options.jobs }, takeTurns),
+]);
+for (const cell of cells.filter(({ starved }) => starved)) {
+  console.error('The machine was too busy to keep time. Playing that cell again, alone.');
+  await run(cell);
+}
+
+const count = (verdict) => cells.filter((cell) => cell.verdict === verdict).length;
+console.log(`\n${table(cells)}\n`);
+console.log(
+  `matrix: ${count('passed')} passed, ${count('failed')} failed, ${count('lacking')} skipped`,
+);
+process.exitCode = count('failed') > 0 ? 1 : 0;
+
+function chooseCells() {
+  const { client, server, quick } = options;
+  const known = CASES.map(({ name }) => name);
+  for (const name of names) refuseUnknown(name, known);
+  for (const stack of [client, server]) if (stack) refuseUnknown(stack, Object.keys(STACKS));
+  const pairs = (client && server ? [[client, server]] : PAIRS)
+    .filter((pair) => (client ?? pair[0]) === pair[0] && (server ?? pair[1]) === pair[1])
+    .filter((pair) => !quick || pair.includes('quic-go'));
+  return CASES.filter(({ name }) =>
+    names.length > 0 ? names.includes(name) : !(quick && SLOW.test(name)),
+  )
+    .flatMap((definition) => pairs.map(([client, server]) => ({ definition, client, server })))
+    .filter(
+      ({ definition, client, server }) => !(definition.ech && [client, server].includes('quinn')),
+    );
+}
+
+function refuseUnknown(name, known) {
+  if (known.includes(name)) return;
+  console.error(`"${name}" is not one of ${known.join(', ')}.`);
+  process.exit(2);
+}
+
+async function run(cell) {
+  const { definition, client, server } = cell;
+  const folder = inProject(`build/interop/${definition.name}/${client}-to-${server}`);
+  const start = performance.now();
+  const result = await play(cell, folder, { qlog: options.keep }).then(
+    (played) => judge(cell, folder, played),
+    (error) => ({ verdict: 'failed', detail: error.message }),
+  );
+  Object.assign(cell, { detail: undefined, starved: false }, result);
+  const seconds = ((performance.now() - start) / 1000).toFixed(1);
+  const kept = options.keep || result.verdict === 'failed';
+  const notes = [result.detail, kept && `see ${relative('.', folder)}`].filter(Boolean);
+  console.error(
+    [`${result.verdict} ${definition.name}, ${client} to ${server}, ${seconds} s`, ...notes].join(
+      '; ',
+    ),
+  );
+  if (!kept) rmSync(folder, { recursive: true });
+}

@@ -1,0 +1,3 @@
+module hushwire/interop/relay
+
+go 1.26.0
