@@ -1,6 +1,6 @@
 // npm run demo [FILE]
 // Finds a server's ECH config through DoH, connects over QUIC and over TCP past an eavesdropper,
-// and then sends FILE, or 100 MB, over QUIC. All of it runs on loopback.
+// sends FILE, or 100 MB, over QUIC, and fetches a page. All of it runs on loopback.
 import { resolve } from 'node:path';
 import { Readable } from 'node:stream';
 import { json } from 'node:stream/consumers';
@@ -12,6 +12,7 @@ import {
   lookupEchConfigs,
   webPkiVerifier,
 } from 'hushwire';
+import { createFetch } from 'hushwire/http';
 import { observeHellos } from './demo/observer.js';
 import { formatSize, preparePayload } from './demo/payload.js';
 import { setStage } from './demo/stage.js';
@@ -61,6 +62,12 @@ async function run({ server, relay, doh, roots }, payload) {
   const { aead, udp } = accelerationStatus();
   row('Encryption', describePath(aead));
   row('UDP', describePath(udp));
+
+  const url = `https://${SECRET_NAME}:${server.webPort}/`;
+  console.log(`\n4. Fetch ${url}\n`);
+  const response = await createFetch({ doh: doh.url, verifier })(url);
+  row('Response', `${response.status} over HTTP/${response.httpVersion}: ${await response.text()}`);
+  row('ECH', `${response.info.ech}, behind ${response.info.outerServerName}`);
 }
 
 async function sendOverQuic(options, chunks) {

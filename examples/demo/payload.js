@@ -19,7 +19,8 @@ export async function preparePayload(path) {
 
 /** A count of bytes, for people. */
 export function formatSize(bytes) {
-  return bytes < MEGABYTE ? `${Math.round(bytes)} B` : `${+(bytes / MEGABYTE).toFixed(1)} MB`;
+  const [unit, size] = bytes < MEGABYTE ? ['kB', 1000] : ['MB', MEGABYTE];
+  return `${+(bytes / size).toFixed(1)} ${unit}`;
 }
 
 function randomChunks(megabytes) {

@@ -15,18 +15,19 @@ export async function setStage(publicName, secretName) {
   });
   const relay = await startRelay(server);
 
-  const httpsRecord = (port) => ({
+  const httpsRecord = (port, alpn) => ({
     name: `_${port}._https.${secretName}`,
     type: 'HTTPS',
-    data: { target: secretName, alpn: ['demo'], ech: server.configList },
+    data: { target: secretName, alpn, ech: server.configList },
   });
   const dohPem = (await generateIdentity({ names: ['127.0.0.1'] })).toPem();
   const doh = await startDohServer({
     ...dohPem,
     records: [
       { name: secretName, type: 'A', data: '127.0.0.1' },
-      httpsRecord(relay.port),
-      httpsRecord(server.udpPort),
+      httpsRecord(relay.port, ['demo']),
+      httpsRecord(server.udpPort, ['demo']),
+      httpsRecord(server.webPort, ['h3', 'h2']),
     ],
   });
 

@@ -13,7 +13,8 @@ it('the demo hides the name on both transports, and moves a file intact', async 
   expect(stdout).toMatch(/TCP +public\.example +secret\.example +accepted/);
   expect(stdout).toContain('Send 1.5 MB');
   expect(stdout).toContain(createHash('sha256').update(content).digest('hex'));
-  expect(stdout).toMatch(/Speed +[\d.]+ M?B\/s/);
+  expect(stdout).toMatch(/Speed +[\d.]+ [kM]B\/s/);
+  expect(stdout).toMatch(/200 over HTTP\/[23]: Hello from secret\.example\n +ECH +accepted/);
 });
 
 it('the demo says so when its file is missing', async () => {
