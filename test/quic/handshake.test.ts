@@ -2,6 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { concatBytes, toHex } from '../../src/codec/bytes.ts';
 import { generateIdentity } from '../../src/node/pki/identity.ts';
 import { pinnedVerifier } from '../../src/pki/verifiers/pinned.ts';
+import { quicServerConfig } from '../../src/quic/config.ts';
 import { memorySessionStore } from '../../src/tls/session/store.ts';
 import { HYBRID, identity, Pair } from '../sim/pair.ts';
 import { Wire } from '../sim/wire.ts';
@@ -144,7 +145,7 @@ describe('a handshake', () => {
     pair.client.application.send(100);
     await pair.until(() => pair.client.error);
     expect(pair.client.connection.stats.packetsSent).toBeGreaterThan(3);
-    expect(pair.client.error).toMatchObject({ side: 'peer', alert: 'bad_certificate' });
+    expect(pair.client.error).toMatchObject({ side: 'peer', alert: 'certificate_unknown' });
     expect(pair.server.application.bytesRead).toBe(0);
   });
 });
@@ -227,6 +228,17 @@ describe('0-RTT', () => {
     await sendEarly(pair, 100, { alpn: ['sim', 'other'] });
     expect(pair.client.error).toMatchObject({ code: 'ERR_QUIC_ALPN_CHANGED' });
     expect(pair.server.application.bytesRead).toBe(0);
+  });
+
+  it('ends the connection if the server takes it and lowers its limits', async () => {
+    // The server's own guard is taken out: it shows TLS the old limits, and declares new ones.
+    const limits = { ...quicServerConfig({}).limits };
+    const { pair } = await resuming({
+      config: { limits },
+      configure: () => void (limits.initialMaxData = 500),
+    });
+    await sendEarly(pair, 100);
+    expect(pair.client.error).toMatchObject({ side: 'local', quicCode: 0x0a });
   });
 
   it('delivers a replayed flight once', async () => {
@@ -332,12 +344,12 @@ describe('Retry', () => {
 
 describe('a NEW_TOKEN token', () => {
   async function secondConnection(
-    between = (_) => {},
+    between = undefined,
     client = { sessionStore: memorySessionStore() },
   ) {
     const pair = await Pair.connected({ client, server: { retry: 'always' } });
     const wire = new Wire(pair);
-    await between(pair);
+    await between?.(pair);
     await pair.connect();
     return { pair, wire, retries: wire.from('server', 'retry').length };
   }

@@ -180,9 +180,9 @@ describe('a handshake under way', () => {
     await expectRefusal(pair, 'client', 'PROTOCOL_VIOLATION');
   });
 
-  it('refuses more Initial CRYPTO data once it has Handshake keys', async () => {
+  it.each([0, 10])('refuses more Initial CRYPTO data after a gap of %d bytes', async (gap) => {
     const { pair, wire } = await halfway();
-    wire.inject('client', [crypto(wire.frames('client', 'crypto')[0].data.length)], {
+    wire.inject('client', [crypto(wire.frames('client', 'crypto')[0].data.length + gap)], {
       type: 'initial',
     });
     await expectRefusal(pair, 'client', 'PROTOCOL_VIOLATION');

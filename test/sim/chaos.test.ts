@@ -56,6 +56,8 @@ async function run(seed) {
   await pair.until(() => (client.event('connected') && accepted()) || connection.closed, HOUR);
   let intact = false;
   if (!connection.closed) {
+    // Not before: Version Negotiation has no check of its own, and trusts UDP's checksum.
+    network.conditions.corruption = dice.pick(0, 0, 0.02);
     const ends = [connection, accepted()];
     const applications = [client.applications.get(ends[0]), server.applications.get(ends[1])];
     const sizes = applications.map(() =>
@@ -114,7 +116,6 @@ function conditions({ upTo, pick }) {
     loss: upTo(0.3),
     reordering: upTo(0.3),
     duplication: upTo(0.2),
-    corruption: pick(0, 0, 0.02),
     bandwidth: pick(undefined, 2e6, 20e6),
     markAt: pick(undefined, 5),
     mtu: pick(undefined, 1200, 1350),

@@ -67,7 +67,9 @@ export class FrameHandler {
 
   #onCrypto(frame: FrameOf<'crypto'>, level: Level): void {
     const { spaces, negotiation, recovery, role } = this.#parts;
-    const isNew = spaces[spaceOf(level)].crypto.receive(frame);
+    const space = spaces[spaceOf(level)];
+    const isNew = space.crypto.receive(frame);
+    space.cryptoEnd = Math.max(space.cryptoEnd, frame.offset + frame.data.length);
     if (level !== 'initial') return;
     negotiation.settleVersion();
     // RFC 9002 §6.2.3: a client that repeats its hello has missed our answer.

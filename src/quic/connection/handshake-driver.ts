@@ -27,6 +27,8 @@ export class HandshakeDriver {
   readonly #setup: ConnectionSetup;
   readonly #parameters: ParameterExchange;
   readonly #wake: () => void;
+  /** The levels that TLS has left behind, and reads no more at. */
+  readonly #finishedLevels: Space[] = [];
   #tls: Handshake;
   /** It is held back until the peer is authenticated (RFC 9001 §5.7). */
   #applicationReadKey: PacketKey | undefined;
@@ -46,8 +48,12 @@ export class HandshakeDriver {
 
   /** Gives TLS the CRYPTO data that has come in order at a level, and acts on the outcome. */
   feed(space: Space, now: number): void {
-    const { crypto } = this.#parts.spaces[space];
-    for (let data; (data = crypto.read());) this.#tls.receive(space, data);
+    const state = this.#parts.spaces[space];
+    const { crypto } = state;
+    for (let data; (data = crypto.read());) {
+      state.cryptoRead += data.length;
+      this.#tls.receive(space, data);
+    }
     this.advance(now);
   }
 
@@ -56,6 +62,7 @@ export class HandshakeDriver {
     for (let event; !this.#parts.termination.ended && (event = this.#tls.nextEvent());) {
       this.#handle(event, now);
     }
+    this.#checkFinishedLevels();
   }
 
   /** Sends the first flight again with the server's token, if the Retry holds (RFC 9000 §17.2.5.2). */
@@ -116,6 +123,19 @@ export class HandshakeDriver {
     this.#applicationReadKey = undefined;
   }
 
+  /** RFC 9001 §4.1.3. TLS refuses what comes in order, and cannot see what waits behind a gap. */
+  #checkFinishedLevels(): void {
+    for (const space of this.#finishedLevels) {
+      const { cryptoEnd, cryptoRead } = this.#parts.spaces[space];
+      if (cryptoEnd > cryptoRead) {
+        throw transportError(
+          'PROTOCOL_VIOLATION',
+          `The peer's ${space} data runs past its last message`,
+        );
+      }
+    }
+  }
+
   #start(): Handshake {
     const setup = this.#setup;
     const parameters = this.#parameters;
@@ -169,6 +189,9 @@ export class HandshakeDriver {
         return parts.termination.fail(withTlsCode(event.error));
       case 'compatibility-record':
       case 'key-update':
+      case 'legacy-version':
+      case 'legacy-read-keys':
+      case 'legacy-write-keys':
         return; // TCP only
     }
   }
@@ -180,6 +203,9 @@ export class HandshakeDriver {
     const version = level === 'early' ? negotiation.firstFlightVersion : negotiation.version;
     const key = new PacketKey({ provider, suite, version }, secret);
     const direction = type === 'read-secret' ? 'read' : 'write';
+    if (direction === 'read' && level !== 'early') {
+      this.#finishedLevels.push(level === 'handshake' ? 'initial' : 'handshake');
+    }
     if (level !== 'application') {
       keys.set(direction, level, key);
       if (level === 'handshake' && direction === 'write') recovery.onHandshakeKeys();

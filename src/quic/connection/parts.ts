@@ -149,11 +149,19 @@ export class Parts {
 export interface PacketSpace {
   readonly received: ReceivedPackets;
   readonly crypto: CryptoStream;
+  /** How far the peer's CRYPTO data reaches, and how much of it TLS has been given. */
+  cryptoEnd: number;
+  cryptoRead: number;
 }
 
 /** An empty packet number space. */
 export function packetSpace(space: Space): PacketSpace {
-  return { received: new ReceivedPackets(space), crypto: new CryptoStream() };
+  return {
+    received: new ReceivedPackets(space),
+    crypto: new CryptoStream(),
+    cryptoEnd: 0,
+    cryptoRead: 0,
+  };
 }
 
 /** The packet number space of a level (RFC 9000 §12.3). */
