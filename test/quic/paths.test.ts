@@ -134,6 +134,32 @@ describe('a client that migrates', () => {
     }
   });
 
+  it('is followed as soon as the server has validated the path, though it then falls silent', async () => {
+    const { pair, wire } = await Wire.connected();
+    pair.server.bind(ELSEWHERE);
+    wire.silence('client');
+    const [first, second] = wire.frames('server', 'new_connection_id');
+    const arrive = (frames, { connectionId }) => {
+      const data = wire.forge('client', frames, { destinationId: connectionId });
+      const batch = {
+        data,
+        segmentSize: data.length,
+        remote: CLIENT_ADDRESS,
+        localHost: ELSEWHERE.host,
+        ecn: 0,
+      };
+      pair.server.endpoint.handleBatch(batch, pair.network.now, 1);
+    };
+    arrive([{ type: 'ping' }], first);
+    await pair.wait(1);
+    expect(pair.server.connection.socket).toBe(0);
+    arrive(
+      [{ type: 'path_response', data: wire.frames('server', 'path_challenge')[0].data }],
+      second,
+    );
+    expect(pair.server.connection.socket).toBe(1);
+  });
+
   it('stays where it is when the new path is dead', async () => {
     const pair = await Pair.connected();
     const socket = pair.client.bind(ELSEWHERE);

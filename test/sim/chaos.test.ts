@@ -15,20 +15,22 @@ it(
   `ends ${SEEDS.length} chaotic runs with every byte intact or a clean timeout`,
   { timeout: HOUR },
   async () => {
-    const timedOut = [];
+    const outcomes = { intact: [], unconnected: [], stalled: [] };
     for (const seed of SEEDS) {
-      const intact = await run(seed).catch((cause) => {
+      const outcome = await run(seed).catch((cause) => {
         throw new Error(`Seed ${seed} failed`, { cause });
       });
-      if (!intact) timedOut.push(seed);
+      outcomes[outcome].push(seed);
     }
-    if (FULL) console.log(`${timedOut.length} timed out: ${timedOut.join(' ')}`);
+    const { intact, unconnected, stalled } = outcomes;
+    if (FULL) console.log({ intact: intact.length, unconnected: unconnected.length, stalled });
     // Timing out must stay the exception, or this would pass with nothing delivered.
-    expect(timedOut.length).toBeLessThanOrEqual(SEEDS.length * 0.05);
+    expect(unconnected.length).toBeLessThanOrEqual(Math.ceil(SEEDS.length * 0.05));
+    expect(stalled.length).toBeLessThanOrEqual(SEEDS.length * 0.001);
   },
 );
 
-/** Says whether everything arrived. It throws on wrong bytes, a hang, or any error but a timeout. */
+/** Says how far it got. It throws on wrong bytes, a hang, or any error but a timeout. */
 async function run(seed) {
   const random = seededRandom(-seed);
   const dice = {
@@ -49,6 +51,7 @@ async function run(seed) {
   const { client, server, network } = pair;
   server.bind(PREFERRED);
   if (dice.upTo(1) < 0.2) network.outage(dice.upTo(100), dice.upTo(1500));
+  // QUIC cannot follow an address that changes during the handshake: most of these time out.
   if (dice.upTo(1) < 0.1) network.at(dice.upTo(200), () => rebind(pair, dice));
 
   const connection = client.dial();
@@ -97,7 +100,8 @@ async function run(seed) {
     );
     if (!excused(first.error, false)) expect(TIMEOUTS).toContain(first.error?.code);
   }
-  return intact;
+  if (intact) return 'intact';
+  return client.event('connected') && accepted() ? 'stalled' : 'unconnected';
 }
 
 /** What the protocol itself calls for, once a Retry token's address has changed or a close is early. */

@@ -133,6 +133,7 @@ export class Parts {
     const first = new Path(setup.address, this.remoteIds.first, validated);
     first.route = toLatin1(this.localIds.first);
     return new Paths(first, this.remoteIds, {
+      role: this.role,
       probeTimeout: () => this.recovery.probeTimeout,
       onSwitch: (sameRoute) => {
         if (!sameRoute) this.recovery.resetPath();

@@ -223,7 +223,7 @@ export class Receiver {
     }
     if (path && mayMove && number > received.largest) {
       path.route = arrival.route;
-      if (path !== parts.paths.active && !frames.every(isProbing)) parts.paths.follow(path, now);
+      if (!frames.every(isProbing)) parts.paths.follow(path, now);
     }
     const last = frames[frames.length - 1]!;
     if (last.type === 'stream' && parts.role === 'client') {

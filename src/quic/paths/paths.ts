@@ -15,7 +15,7 @@ export class Paths {
   readonly #ids: RemoteConnectionIds;
   /** Where to go back to, while the active path is not validated. */
   #fallback: Path | undefined;
-  /** Where a client means to move, once it is validated. */
+  /** Where to move to, once it is validated. */
   #target: Path | undefined;
   /** A move that waits for a spare connection ID, or for the handshake to be confirmed. */
   #wish: { readonly socket: number; readonly giveUpAt: number } | undefined;
@@ -61,18 +61,24 @@ export class Paths {
    */
   adopt(address: PathAddress, route: string, now: number): Path | undefined {
     // A client that kept its ID was moved by a NAT, so a new ID from us would hide nothing.
-    const rebound = route === this.active.route && address.localHost === this.active.localHost;
-    const id = rebound ? this.#ids.share(this.active.remoteId) : this.#ids.takeSpare();
-    return id && this.#add(new Path(address, id, false), now);
+    const before = this.all.find((path) => path.route === route && sameLocalEnd(path, address));
+    const id = before ? this.#ids.share(before.remoteId) : this.#ids.takeSpare();
+    if (!id) return undefined;
+    const path = new Path(address, id, false);
+    path.route = route;
+    return this.#add(path, now);
   }
 
   /** Follows a client whose newest packet, not a probe, came on `path` (§9.3). */
   follow(path: Path, now: number): void {
     const previous = this.active;
-    if (!path.validated) {
-      this.#validate(path, now);
-      // §9.6.2: a server leaves its own address only for a path that is validated.
-      if (path.socket !== previous.socket || path.localHost !== previous.localHost) return;
+    this.#target = undefined;
+    if (path === previous) return;
+    if (!path.validated) this.#validate(path, now);
+    // §9.6.2: a server leaves its own address only for a path that is validated.
+    if (!path.validated && !sameLocalEnd(path, previous)) {
+      this.#target = path;
+      return;
     }
     if (previous.validated) {
       this.#fallback = previous;
@@ -136,7 +142,7 @@ export class Paths {
     }
     for (const path of this.all) {
       const failed = path.handleTimeout(now);
-      if (failed && path === this.#target) {
+      if (failed && path === this.#target && this.#host.role === 'client') {
         this.#target = undefined;
         this.#failMigration('The server did not answer on the new path');
       } else if (failed && path === this.active && !path.validated) {
@@ -192,10 +198,7 @@ export class Paths {
     this.all = [path, ...this.all.filter((other) => other !== path)];
     this.active = path;
     // §9.4: a change of the peer's port alone is most likely a NAT, on the same route.
-    const sameRoute =
-      path.socket === previous.socket &&
-      path.localHost === previous.localHost &&
-      path.remote.host === previous.remote.host;
+    const sameRoute = sameLocalEnd(path, previous) && path.remote.host === previous.remote.host;
     if (sameRoute) path.mtu = previous.mtu;
     this.#host.onSwitch(sameRoute);
     if (path.validated) this.#settle();
@@ -222,6 +225,7 @@ export class Paths {
 
 /** What paths need from their connection. */
 export interface PathsHost {
+  readonly role: 'client' | 'server';
   probeTimeout(): number;
   /** Another path has become the active one, though perhaps not for good. */
   onSwitch(sameRoute: boolean): void;
@@ -233,6 +237,10 @@ export interface PathsHost {
 /** Whether two addresses are one. A zone may be written as a name or a number, and is ignored. */
 export function sameAddress(a: SocketAddress, b: SocketAddress): boolean {
   return a.port === b.port && (a.host === b.host || withoutZone(a.host) === withoutZone(b.host));
+}
+
+function sameLocalEnd(a: PathAddress, b: PathAddress): boolean {
+  return a.socket === b.socket && a.localHost === b.localHost;
 }
 
 function isLoopback({ host }: SocketAddress): boolean {
