@@ -31,7 +31,8 @@ export function checkType(
 /** Refuses a `signal` that is given and is not one. */
 export function checkSignal(signal: unknown): void {
   if (signal === undefined) return;
-  if (typeof (signal as Partial<AbortSignal> | null)?.addEventListener !== 'function') {
+  const { addEventListener } = Object(signal) as Record<string, unknown>;
+  if (typeof addEventListener !== 'function') {
     throw invalidOption('signal', 'must be an AbortSignal');
   }
 }

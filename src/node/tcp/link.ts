@@ -9,11 +9,12 @@ import type { TlsEvent } from '../../tls/record/events.ts';
 import type { TlsConnectionOptions } from '../../tls/record/start.ts';
 import { allocateOutput, releaseOutput } from './buffer-pool.ts';
 import { LINGER_TIME } from './limits.ts';
+import { readPastWriteError } from './read-past-write-error.ts';
 
 /** What a {@link Link} runs on, and whom it tells of its handshake. */
 export interface LinkOptions {
   readonly transport: Duplex;
-  /** Nobody else sees the transport's buffers, so they can be decrypted in place and reused. */
+  /** The transport is our own TCP socket, so its buffers can be decrypted in place and reused. */
   readonly exclusive: boolean;
   readonly start: (options: TlsConnectionOptions) => TlsConnection;
   readonly maxRecordSize: number | undefined;
@@ -63,6 +64,7 @@ export class Link {
     const allocate = exclusive ? allocateOutput : undefined;
     this.connection = options.start({ wake: this.#pump, maxRecordSize, allocate });
     transport.allowHalfOpen = true;
+    if (exclusive) readPastWriteError(transport);
     transport.on('error', this.#onGone).on('close', this.#onClose);
     transport.on('end', this.#onEnd).on('data', this.#onData);
     // Not at once: `onEarly` may need this very link.

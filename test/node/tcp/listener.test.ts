@@ -88,6 +88,6 @@ test('an early socket writes before the client is proven, and fails if it is ref
   expect(socket.handshakeComplete).toBe(false);
   socket.write('banner');
   expect(String(await once(await dialled, 'data'))).toBe('banner');
-  await expect(socket.handshake).rejects.toMatchObject({ alert: 'bad_certificate' });
+  await expect(socket.handshake).rejects.toMatchObject({ name: 'CertificateError' });
   await tcp.closing(socket);
 });

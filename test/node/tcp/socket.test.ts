@@ -203,6 +203,26 @@ test('a whole response is read although a write fails meanwhile', async () => {
   expect(client.errored.code).toBe('ERR_TLS_CLOSED');
 });
 
+test('a response that is still in the kernel is read although a write has failed', async () => {
+  let hangUp;
+  const port = await tcp.nodeServer((socket, raw) => {
+    hangUp = () => {
+      socket.write('too large');
+      raw.resetAndDestroy();
+    };
+    raw.setNoDelay();
+    socket.write('ready');
+  });
+  const client = await tcp.dialPort(port);
+  await once(client, 'readable');
+  // In one turn of the event loop, so that the write meets the reset before any read does.
+  hangUp();
+  client.write('upload');
+  let received = '';
+  await once(client.on('data', (chunk) => (received += chunk)).resume(), 'error');
+  expect(received).toBe('readytoo large');
+});
+
 describe('close', () => {
   test('first delivers what was written', async () => {
     const { client, server } = await tcp.socketPair();
