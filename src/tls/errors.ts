@@ -51,6 +51,7 @@ const CERTIFICATE_ALERTS: Readonly<Record<string, AlertName>> = {
   ERR_CERT_EXPIRED: 'certificate_expired',
   ERR_CERT_NOT_YET_VALID: 'certificate_expired',
   ERR_CERT_UNKNOWN_ISSUER: 'unknown_ca',
+  ERR_CERT_REJECTED: 'certificate_unknown',
   ERR_CERT_REVOKED: 'certificate_revoked',
   ERR_CERT_UNSUPPORTED_KEY: 'unsupported_certificate',
   ERR_CERT_KEY_USAGE: 'unsupported_certificate',

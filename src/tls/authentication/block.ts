@@ -81,6 +81,21 @@ export async function sendCertificate(
   sendEncrypted(channel, encodeMessage(MessageType.certificate_verify, encodeSignature(signature)));
 }
 
+/** What we have and the peer asked for: the OCSP response, and the encoded list of timestamps. */
+export function staplesFor(
+  { identity: { ocspResponse, scts = [] } }: Credential,
+  { request, rawPublicKey }: CertificateTerms,
+): { ocspResponse: Uint8Array | undefined; scts: Uint8Array | undefined } {
+  const asked = (type: number): boolean => !rawPublicKey && request.has(type);
+  return {
+    ocspResponse: asked(ExtensionType.status_request) ? ocspResponse : undefined,
+    scts:
+      asked(ExtensionType.signed_certificate_timestamp) && scts.length > 0
+        ? encodeScts(scts)
+        : undefined,
+  };
+}
+
 /** Sends Finished. */
 export function sendFinished(channel: Channel, role: Role): void {
   sendEncrypted(channel, encodeMessage(MessageType.finished, channel.keys.finished(role)));
@@ -177,22 +192,14 @@ function signedContent({ transcript, suite }: Channel, signer: Role): Uint8Array
   return concatBytes(fromLatin1(prefix), transcript.digest(suite.hash));
 }
 
-function entriesOf(
-  { identity }: Credential,
-  { request, rawPublicKey }: CertificateTerms,
-): CertificateEntry[] {
+function entriesOf(credential: Credential, terms: CertificateTerms): CertificateEntry[] {
+  const { identity } = credential;
   const none: Extensions = new Map();
-  if (rawPublicKey) return [{ data: identity.publicKey, extensions: none }];
-  const { ocspResponse, scts = [] } = identity;
+  if (terms.rawPublicKey) return [{ data: identity.publicKey, extensions: none }];
+  const { ocspResponse, scts } = staplesFor(credential, terms);
   const staples = extensionsOf({
-    status_request:
-      request.has(ExtensionType.status_request) &&
-      ocspResponse &&
-      encodeCertificateStatus(ocspResponse),
-    signed_certificate_timestamp:
-      request.has(ExtensionType.signed_certificate_timestamp) &&
-      scts.length > 0 &&
-      encodeScts(scts),
+    status_request: ocspResponse && encodeCertificateStatus(ocspResponse),
+    signed_certificate_timestamp: scts,
   });
   return identity.chain.map(({ raw }, index) => ({
     data: raw,

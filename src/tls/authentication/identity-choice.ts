@@ -32,6 +32,14 @@ export async function listIdentities<Request>(
   });
 }
 
+/** The identities that can be shown in one form. A certificate's key can, after the raw keys. */
+export function showableAs(identities: readonly Identity[], rawPublicKey: boolean): Identity[] {
+  const certified = identities.filter(({ chain }) => chain.length > 0);
+  return rawPublicKey
+    ? [...identities.filter(({ chain }) => chain.length === 0), ...certified]
+    : certified;
+}
+
 /** The first of `identities` that can sign with a scheme that the peer takes. */
 export function chooseCredential(
   identities: readonly Identity[],

@@ -52,7 +52,7 @@ export function helloBasis(
   const shared = extensionsOf({
     supported_groups: encodeCodePoints([grease, ...groups.map(({ id }) => id)]),
     key_share: hasTls13 && encodeKeyShares([{ group: grease, share: Uint8Array.of(0) }, ...shares]),
-    signature_algorithms: encodeSchemes(config.signatureSchemes),
+    signature_algorithms: encodeSchemes(config.signatureSchemes, grease),
     status_request: OCSP_REQUEST,
     signed_certificate_timestamp: EMPTY,
     compress_certificate: hasTls13 && offerCompression(config.compressors),
@@ -193,11 +193,12 @@ function serverCertificateTypes(config: ClientConfig): Uint8Array | undefined {
 
 /** RFC 7250 §4.1: a client that has only certificates leaves the extension out. */
 function clientCertificateTypes({ identity, rawPublicKeys }: ClientConfig): Uint8Array | undefined {
-  const both = Uint8Array.of(2, x509, rawPublicKey);
-  if (typeof identity === 'function') return rawPublicKeys ? both : undefined;
-  const isRaw = [identity ?? []].flat().map(({ chain }) => chain.length === 0);
-  if (!isRaw.includes(true)) return undefined;
-  return isRaw.includes(false) ? both : Uint8Array.of(1, rawPublicKey);
+  if (typeof identity === 'function')
+    return rawPublicKeys ? Uint8Array.of(2, x509, rawPublicKey) : undefined;
+  const types = new Set(
+    [identity ?? []].flat().map(({ chain }) => (chain.length > 0 ? x509 : rawPublicKey)),
+  );
+  return types.has(rawPublicKey) ? Uint8Array.of(types.size, ...types) : undefined;
 }
 
 const HTTP_OVER_TCP = ['h2', 'http/1.1'];

@@ -12,6 +12,7 @@ import {
   type Credential,
   knownSchemes,
   listIdentities,
+  showableAs,
 } from '../authentication/identity-choice.ts';
 import type { AuthenticatedPeer } from '../authentication/peer.ts';
 import { complete, connected } from '../connected.ts';
@@ -116,13 +117,11 @@ async function sendClientFlight(
   }
   sendFinished(channel, 'client');
 
-  if (echRejected) {
-    // On TCP the alert needs the new key. QUIC gets none, so that no waiting data can leave.
-    if (!quic) output.writeWith('application', suite, application.client);
-    throw new EchRejectedError(serverPolicy(config, true).serverName!, parameters.retryConfigs);
-  }
-  output.readWith('application', suite, application.server);
   output.writeWith('application', suite, application.client);
+  // That key serves only the alert here: data waits for `complete`, which never comes.
+  if (echRejected)
+    throw new EchRejectedError(serverPolicy(config, true).serverName!, parameters.retryConfigs);
+  output.readWith('application', suite, application.server);
   const { alpn, earlyData, transportParameters } = parameters;
   const outcome = {
     suite,
@@ -161,6 +160,5 @@ async function clientCredential(
   rawPublicKey: boolean,
 ): Promise<Credential | undefined> {
   const identities = await listIdentities(config.identity, request);
-  const usable = identities.filter(({ chain }) => rawPublicKey || chain.length > 0);
-  return chooseCredential(usable, request.signatureSchemes, '1.3');
+  return chooseCredential(showableAs(identities, rawPublicKey), request.signatureSchemes, '1.3');
 }

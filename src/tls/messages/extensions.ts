@@ -49,7 +49,7 @@ const NAMES = new Map(
 export function readExtensions(reader: Reader): Extensions {
   const entries = reader.list(2, (item) => [item.u16(), item.vector(2)] as const);
   const extensions = new Map(entries);
-  if (extensions.size !== entries.length) throw illegalParameter('An extension appears twice');
+  if (extensions.size !== entries.length) throw new DecodeError('An extension appears twice');
   return extensions;
 }
 
@@ -139,8 +139,11 @@ export function encodeCodePoints(values: readonly number[], prefix: 1 | 2 = 2): 
 }
 
 /** The `signature_algorithms` extension. */
-export function encodeSchemes(schemes: readonly SignatureScheme[]): Uint8Array {
-  return encodeCodePoints(schemes.map((name) => SIGNATURE_SCHEMES[name].id));
+export function encodeSchemes(
+  schemes: readonly SignatureScheme[],
+  ...grease: number[]
+): Uint8Array {
+  return encodeCodePoints([...grease, ...schemes.map((name) => SIGNATURE_SCHEMES[name].id)]);
 }
 
 /** Reads a ProtocolNameList (RFC 7301 §3.1). */

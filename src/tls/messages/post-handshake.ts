@@ -1,6 +1,8 @@
+import { EMPTY } from '../../codec/bytes.ts';
 import { decode, type Reader } from '../../codec/reader.ts';
 import { encode } from '../../codec/writer.ts';
 import { illegalParameter } from '../errors.ts';
+import { greaseValue } from '../grease.ts';
 import {
   checkPlacement,
   extensionsOf,
@@ -42,7 +44,8 @@ export function encodeNewSessionTicket(ticket: NewSessionTicket): Uint8Array {
   return encodeMessage(MessageType.new_session_ticket, (writer) => {
     writer.u32(ticket.lifetime).u32(ticket.ageAdd).vector(1, ticket.nonce).vector(2, ticket.ticket);
     const earlyData = maxEarlyData !== undefined && encode((data) => data.u32(maxEarlyData));
-    writeExtensions(writer, extensionsOf({ early_data: earlyData }));
+    const grease = greaseValue(ticket.ticket.at(-1)!);
+    writeExtensions(writer, extensionsOf({ early_data: earlyData }).set(grease, EMPTY));
   });
 }
 

@@ -23,7 +23,12 @@ import {
 import { encodeMessage, MessageType } from '../messages/message.ts';
 import { expectClientFlight } from './client-flight.ts';
 import type { ServerConfig } from './config.ts';
-import { answers, type Authentication, chooseAuthentication } from './negotiation.ts';
+import {
+  answers,
+  type Authentication,
+  chooseAuthentication,
+  typesOnResuming,
+} from './negotiation.ts';
 import type { Request } from './request.ts';
 import { acceptsEarlyData, earlyDataLimit, findResumption } from './resumption.ts';
 import { type Agreement, negotiatedBy, sendServerHello } from './server-hello.ts';
@@ -43,12 +48,12 @@ export async function sendServerFlight(
     log: secretLog(config.keyLog, request.hello.random),
   };
   const resumption = await findResumption(agreement, request, scheduleContext);
-  const authentication = resumption
-    ? undefined
-    : chooseAuthentication(config, request, agreement.identities, '1.3');
+  const resumed = resumption !== undefined;
+  const choose = resumed ? typesOnResuming : chooseAuthentication;
+  const authentication = choose(config, request, agreement.identities, '1.3');
   const earlyData =
     request.earlyData &&
-    resumption !== undefined &&
+    resumed &&
     !protocol.mismatch &&
     (await acceptsEarlyData(agreement, resumption, { suite, alpn: protocol.alpn }));
 
@@ -67,7 +72,10 @@ export async function sendServerFlight(
   const maxEarlyData = earlyDataLimit(agreement);
   if (request.earlyData && !earlyData) output.emit({ type: 'early-data-rejected', maxEarlyData });
 
-  const extensions = encryptedExtensions(agreement, request, authentication, earlyData);
+  const extensions = encryptedExtensions(agreement, request, authentication, {
+    resumed,
+    earlyData,
+  });
   sendEncrypted(
     channel,
     encodeMessage(MessageType.encrypted_extensions, (writer) =>
@@ -75,13 +83,15 @@ export async function sendServerFlight(
     ),
   );
   const certificateRequest =
-    authentication && (await authenticate(channel, config, request, authentication));
+    authentication && !resumed
+      ? await authenticate(channel, config, request, authentication)
+      : undefined;
   sendFinished(channel, 'server');
   const application = channel.keys.afterServerFinished();
   output.writeWith('application', suite, application.server);
 
   const negotiated = negotiatedBy(agreement, request.info, {
-    resumed: resumption !== undefined,
+    resumed,
     earlyData,
   });
   if (!protocol.mismatch)
@@ -98,22 +108,22 @@ export async function sendServerFlight(
     wantsTickets: request.resumes,
     certificateTerms: certificateRequest && {
       request: certificateRequest,
-      rawPublicKey: authentication.clientCertificateType === CertificateType.rawPublicKey,
+      rawPublicKey: authentication?.clientCertificateType === CertificateType.rawPublicKey,
     },
   });
 }
 
 function encryptedExtensions(
   { config, protocol, transportParameters }: Agreement,
-  { hello, info }: Request,
+  request: Request,
   authentication: Authentication | undefined,
-  earlyData: boolean,
+  { resumed, earlyData }: { resumed: boolean; earlyData: boolean },
 ): Extensions {
   return extensionsOf({
-    ...answers(hello, info, protocol.alpn, authentication),
+    ...answers(request, protocol.alpn, authentication, resumed),
     early_data: earlyData && EMPTY,
     quic_transport_parameters: transportParameters,
-    encrypted_client_hello: info.ech === 'rejected' && config.echKeys[0]?.configList,
+    encrypted_client_hello: request.info.ech === 'rejected' && config.echKeys[0]?.configList,
   });
 }
 

@@ -5,11 +5,12 @@ import {
   chooseCredential,
   type Credential,
   listIdentities,
+  showableAs,
 } from '../authentication/identity-choice.ts';
 import type { CipherSuite } from '../cipher-suites.ts';
 import type { TlsVersion } from '../connection-info.ts';
 import { TlsError } from '../errors.ts';
-import type { Group } from '../groups.ts';
+import { type Group, GROUPS } from '../groups.ts';
 import { CertificateType } from '../messages/certificate.ts';
 import { type ClientHello, VERSION_NUMBER } from '../messages/client-hello.ts';
 import {
@@ -48,9 +49,16 @@ export function chooseSuite(config: ServerConfig, { hello }: Request): CipherSui
   throw new TlsError('ERR_TLS_NO_CIPHER_SUITE', 'The client offers none of our cipher suites');
 }
 
-/** The best group that both sides have, even if that costs a HelloRetryRequest (§4.3.8). */
-export function chooseGroup(config: ServerConfig, { groups }: Request): Group {
-  const [group] = inCommon(config.groups, groups, config.preference);
+/**
+ * The best group that both sides have, even if that costs a HelloRetryRequest (§4.3.8). Only among
+ * our default classical groups, which are all as good, does a share that is already here win.
+ */
+export function chooseGroup(config: ServerConfig, { groups, keyShares }: Request): Group {
+  const common = inCommon(config.groups, groups, config.preference);
+  const isRanked = config.groups !== GROUPS || config.preference === 'client';
+  const sparesRetry = ({ id, hybrid }: Group): boolean =>
+    hybrid || keyShares.some(({ group }) => group === id);
+  const group = (isRanked ? undefined : common.find(sparesRetry)) ?? common[0];
   if (group) return group;
   throw new TlsError('ERR_TLS_NO_GROUP', 'The client offers none of our key exchange groups');
 }
@@ -93,11 +101,12 @@ export async function identitiesFor(
   if (config.strictServerName && serverName === undefined) missingExtension('server_name');
   const all = await listIdentities(config.identity, info);
   if (all.length === 1 && !config.strictServerName) return all;
-  const covering = all.filter(
-    ({ chain: [leaf] }) => leaf && serverName && certificateCoversName(leaf, serverName),
-  );
-  const identities = covering.length > 0 || config.strictServerName ? covering : all;
-  if (identities.length > 0) return identities;
+  const covers = ({ chain: [leaf] }: Identity): boolean =>
+    leaf !== undefined && serverName !== undefined && certificateCoversName(leaf, serverName);
+  // A raw key names nothing, so it stands beside whichever certificates do.
+  if (all.some(covers))
+    return all.filter((identity) => identity.chain.length === 0 || covers(identity));
+  if (all.length > 0 && !config.strictServerName) return all;
   const name = serverName ? `"${printable(serverName)}"` : 'a client that names no server';
   throw new TlsError('ERR_TLS_UNRECOGNIZED_NAME', `This server has no identity for ${name}`);
 }
@@ -123,11 +132,9 @@ export function chooseAuthentication(
   const types = readExtension(hello.extensions, 'server_certificate_type', (data) => [
     ...data.vector(1, 1),
   ]) ?? [x509];
-  const sendsChain = ({ chain }: Identity): boolean => chain.length > 0 && types.includes(x509);
-  const showable = identities.filter(
-    (identity) => sendsChain(identity) || types.includes(rawPublicKey),
-  );
-  if (showable.length === 0) {
+  const [takesChain, takesRawKey] = [types.includes(x509), types.includes(rawPublicKey)];
+  const showable = takesChain && takesRawKey ? identities : showableAs(identities, takesRawKey);
+  if (showable.length === 0 || !(takesChain || takesRawKey)) {
     throw new TlsError(
       'ERR_TLS_NO_CERTIFICATE_TYPE',
       'The client does not take the kind of credential that we have',
@@ -142,24 +149,35 @@ export function chooseAuthentication(
   }
   return {
     credential,
-    serverSendsRawKey: !sendsChain(credential.identity),
+    serverSendsRawKey: !takesChain || credential.identity.chain.length === 0,
     clientCertificateType: chooseClientCertificateType(config, hello),
   };
 }
 
+/**
+ * On resuming nobody shows a key, yet clients that asked for the server's certificate type still
+ * want the answer. The client's own type goes only with a CertificateRequest (RFC 7250 §4.2).
+ */
+export function typesOnResuming(
+  ...args: Parameters<typeof chooseAuthentication>
+): Authentication | undefined {
+  if (!args[1].hello.extensions.has(ExtensionType.server_certificate_type)) return undefined;
+  return { ...chooseAuthentication(...args), clientCertificateType: undefined };
+}
+
 /** The extensions that tell a client of these choices, in either version. */
 export function answers(
-  hello: ClientHello,
-  info: ClientHelloInfo,
+  { hello, info }: Pick<Request, 'hello' | 'info'>,
   alpn: string | undefined,
   authentication: Authentication | undefined,
+  resumed: boolean,
 ): NamedExtensions {
   const clientType = authentication?.clientCertificateType;
   const serverType = authentication?.serverSendsRawKey
     ? CertificateType.rawPublicKey
     : CertificateType.x509;
   return {
-    server_name: authentication && info.serverName !== undefined && EMPTY,
+    server_name: !resumed && info.serverName !== undefined && EMPTY,
     application_layer_protocol_negotiation: alpn !== undefined && encodeProtocols([alpn]),
     client_certificate_type: clientType !== undefined && Uint8Array.of(clientType),
     server_certificate_type:

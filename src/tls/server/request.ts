@@ -42,11 +42,18 @@ export interface Request {
 
 /** What the user's functions are told of a hello, whatever its version. */
 export function helloInfo(
-  { transport }: ServerContext,
+  { transport, quic }: ServerContext,
   hello: ClientHello,
   ech: ClientHelloInfo['ech'],
 ): ClientHelloInfo {
   const { extensions } = hello;
+  if (!quic && extensions.has(ExtensionType.quic_transport_parameters)) {
+    // RFC 9001 §8.2.
+    throw new TlsError(
+      'ERR_TLS_UNSUPPORTED_EXTENSION',
+      'The client sent QUIC transport parameters over TCP',
+    );
+  }
   return {
     transport,
     serverName: readExtension(extensions, 'server_name', readServerName),
@@ -76,12 +83,6 @@ export function readRequest(
     throw new TlsError(
       'ERR_TLS_QUIC_VIOLATION',
       'The client sent a session ID, which QUIC forbids',
-    );
-  }
-  if (!quic && extensions.has(ExtensionType.quic_transport_parameters)) {
-    throw new TlsError(
-      'ERR_TLS_UNSUPPORTED_EXTENSION',
-      'The client sent QUIC transport parameters over TCP',
     );
   }
   if (extensions.has(ExtensionType.ech_outer_extensions)) {

@@ -29,7 +29,7 @@ export interface Agreement extends ServerContext {
 
 /** Sends a ServerHello, or with the special random a HelloRetryRequest. Either confirms ECH. */
 export function sendServerHello(
-  { config, output, suite, transcript, helloRetried }: Agreement,
+  { config, output, quic, suite, transcript, helloRetried }: Agreement,
   request: Request,
   random: Uint8Array,
   { keyShare, pskIndex }: { keyShare: Uint8Array; pskIndex?: number | undefined },
@@ -54,7 +54,7 @@ export function sendServerHello(
     );
   }
   output.send('initial', transcript.add(encodeServerHello(hello)));
-  if (sessionId.length > 0 && !helloRetried) output.emit({ type: 'compatibility-record' });
+  if (!quic && !helloRetried) output.emit({ type: 'compatibility-record' });
 }
 
 /** What a server reports of a handshake. */

@@ -4,6 +4,7 @@ import {
   type Credential,
   knownSchemes,
   listIdentities,
+  showableAs,
   signWith,
 } from '../authentication/identity-choice.ts';
 import {
@@ -133,10 +134,8 @@ async function clientCredential(
     signatureSchemes,
     certificateAuthorities: request.authorities,
   });
-  const usable = identities.filter(
-    ({ chain, publicKey }) =>
-      (client.clientSendsRawKey || chain.length > 0) &&
-      request.keyTypes.includes(authenticationOf(parsePublicKey(publicKey))),
+  const usable = showableAs(identities, client.clientSendsRawKey).filter(({ publicKey }) =>
+    request.keyTypes.includes(authenticationOf(parsePublicKey(publicKey))),
   );
   return chooseCredential(usable, signatureSchemes, '1.2');
 }

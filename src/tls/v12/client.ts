@@ -5,7 +5,7 @@ import type { Flight } from '../client/offer.ts';
 import { illegalParameter, TlsError } from '../errors.ts';
 import type { State } from '../machine.ts';
 import { readScts } from '../messages/certificate.ts';
-import { checkResponses, hasFlag, readExtension } from '../messages/extensions.ts';
+import { checkResponses, ExtensionType, hasFlag, readExtension } from '../messages/extensions.ts';
 import type { Message } from '../messages/message.ts';
 import type { ServerHello } from '../messages/server-hello.ts';
 import { finishingWithMaster } from './channel.ts';
@@ -73,7 +73,9 @@ function readLegacyHello(
 ): LegacyClient {
   const { config } = context;
   const { extensions } = hello;
-  const sent = visible.hello.extensions;
+  // TLS 1.2 has no ECH, so an answer to it is one that we did not ask for.
+  const sent = new Map(visible.hello.extensions);
+  sent.delete(ExtensionType.encrypted_client_hello);
   const suite = config.cipherSuites.find(({ id }) => id === hello.cipherSuite);
   if (suite?.version !== '1.2') {
     throw illegalParameter(

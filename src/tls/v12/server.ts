@@ -1,12 +1,12 @@
 import { concatBytes, EMPTY } from '../../codec/bytes.ts';
 import type { Identity } from '../../pki/identity.ts';
 import { parsePublicKey } from '../../pki/public-key.ts';
+import { staplesFor } from '../authentication/block.ts';
 import type { AuthenticatedPeer } from '../authentication/peer.ts';
 import type { CipherSuite } from '../cipher-suites.ts';
 import { illegalParameter, TlsError } from '../errors.ts';
 import { GROUPS } from '../groups.ts';
 import type { State } from '../machine.ts';
-import { encodeScts } from '../messages/certificate.ts';
 import { type ClientHello, VERSION_NUMBER } from '../messages/client-hello.ts';
 import {
   extensionsOf,
@@ -27,6 +27,7 @@ import {
   chooseAuthentication,
   chooseProtocol,
   identitiesFor,
+  typesOnResuming,
 } from '../server/negotiation.ts';
 import { resumedClient, sessionFits } from '../server/resumption.ts';
 import type { Session } from '../session/session.ts';
@@ -82,7 +83,13 @@ export async function answerLegacyHello(
   if (resumption) {
     const { session, peer } = resumption;
     const server = { ...base, suite: session.suite, group: session.group };
-    sendServerHello(server, hello, hello.sessionId, undefined);
+    const types = typesOnResuming(config, { hello, info }, identities, '1.2');
+    sendServerHello(
+      server,
+      hello,
+      hello.sessionId,
+      answers({ hello, info }, base.protocol.alpn, types, true),
+    );
     return resumeSession(server, session, peer);
   }
   const { authentication, ...chosen } = chooseForFullHandshake(
@@ -93,8 +100,16 @@ export async function answerLegacyHello(
     identities,
   );
   const server = { ...base, ...chosen };
-  sendServerHello(server, hello, EMPTY, authentication);
-  return sendFullFlight(server, authentication, stapleFor(hello, authentication));
+  const { ocspResponse, scts } = staplesFor(authentication.credential, {
+    request: hello.extensions,
+    rawPublicKey: authentication.serverSendsRawKey,
+  });
+  sendServerHello(server, hello, EMPTY, {
+    ...answers({ hello, info }, base.protocol.alpn, authentication, false),
+    status_request: ocspResponse && EMPTY,
+    signed_certificate_timestamp: scts,
+  });
+  return sendFullFlight(server, authentication, ocspResponse);
 }
 
 function checkHello({ config }: ServerContext, hello: ClientHello): void {
@@ -117,8 +132,7 @@ async function findSession(
 ): Promise<{ session: Session; peer: AuthenticatedPeer | undefined } | undefined> {
   const { config } = context;
   const ticket = hello.extensions.get(ExtensionType.session_ticket);
-  // With no session ID to echo there is no plain way to say that the ticket was taken.
-  if (!ticket?.length || hello.sessionId.length === 0 || config.tickets === 0) return undefined;
+  if (!ticket?.length || config.tickets === 0) return undefined;
   const session = await config.ticketOffice.redeem(ticket);
   if (
     !session ||
@@ -180,16 +194,11 @@ function sendServerHello(
   server: LegacyServer,
   hello: ClientHello,
   sessionId: Uint8Array,
-  authentication: Authentication | undefined,
+  choices: NamedExtensions,
 ): void {
   const asked = (type: number): boolean => hello.extensions.has(type);
-  const scts =
-    (!authentication?.serverSendsRawKey && authentication?.credential.identity.scts) || [];
   const named: NamedExtensions = {
-    ...answers(hello, server.info, server.protocol.alpn, authentication),
-    status_request: authentication && stapleFor(hello, authentication) && EMPTY,
-    signed_certificate_timestamp:
-      asked(ExtensionType.signed_certificate_timestamp) && scts.length > 0 && encodeScts(scts),
+    ...choices,
     extended_master_secret: server.extended && EMPTY,
     session_ticket: server.sendsTicket && EMPTY,
     ec_point_formats: asked(ExtensionType.ec_point_formats) && POINT_FORMATS,
@@ -209,13 +218,4 @@ function sendServerHello(
       extensions: extensionsOf(named),
     }),
   );
-}
-
-function stapleFor(
-  hello: ClientHello,
-  { credential, serverSendsRawKey }: Authentication,
-): Uint8Array | undefined {
-  return hello.extensions.has(ExtensionType.status_request) && !serverSendsRawKey
-    ? credential.identity.ocspResponse
-    : undefined;
 }
