@@ -4,6 +4,7 @@ import { pinnedVerifier } from '../../src/pki/verifiers/pinned.ts';
 import { refuseHandshake } from '../../src/tls/errors.ts';
 import { quickIdentity } from '../support/identities.ts';
 import { providers } from '../support/providers.ts';
+import { patching } from '../support/tamper.ts';
 import {
   clientSide,
   identity,
@@ -50,13 +51,25 @@ describe('a handshake', () => {
       cipherSuites: [0x1303, 'tls_aes_128_gcm_sha256'],
       groups: ['prime256v1', 'x25519'],
     };
-    expect((await run(client)).client.info).toMatchObject({
+    expect((await run(client, { groups: ['X25519', 'P-256'] })).client.info).toMatchObject({
       cipherSuite: 'TLS_AES_128_GCM_SHA256',
       group: 'X25519',
     });
     expect((await run(client, { preference: 'client' })).client.info).toMatchObject({
       cipherSuite: 'TLS_CHACHA20_POLY1305_SHA256',
       group: 'P-256',
+    });
+  });
+
+  it('by default asks for a second hello to reach the hybrid group, and for no other', async () => {
+    const infoFor = async (groups) => (await run({ groups })).client.info;
+    expect(await infoFor(['P-256', 'X25519'])).toMatchObject({
+      group: 'P-256',
+      helloRetried: false,
+    });
+    expect(await infoFor(['P-256', 'X25519MLKEM768'])).toMatchObject({
+      group: 'X25519MLKEM768',
+      helloRetried: true,
     });
   });
 
@@ -209,6 +222,18 @@ describe('raw public keys', () => {
     );
     for (const { info } of [client, server])
       expect(info).toMatchObject({ peerCertificates: [], peerFingerprint: rawKey.fingerprint });
+  });
+
+  it('are shown to a client that takes only them, even beside a certificate for its name', async () => {
+    const tamper = patching('client_hello', { extensions: { server_certificate_type: [1, 2] } });
+    const { server } = await run(
+      {},
+      { identity: [identity, rawKey], certificateCompression: false },
+      { tamper },
+    );
+    expect(toHex(server.sent.find(({ type }) => type === 11).body)).toContain(
+      toHex(rawKey.publicKey),
+    );
   });
 
   it('are refused from either side unless allowed', async () => {

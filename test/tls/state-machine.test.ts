@@ -6,6 +6,7 @@ import { identity, shake, testClientConfig, testServerConfig, verifier } from '.
 
 const key = await generateEchKey({ publicName: 'public.example' });
 
+const old = { maxVersion: '1.2' };
 const SHAPES = {
   'a full handshake': {},
   'mutual authentication': { client: { identity }, server: { clientVerifier: verifier } },
@@ -18,6 +19,8 @@ const SHAPES = {
     server: { earlyData: true },
     resumes: true,
   },
+  'TLS 1.2': { client: { identity }, server: { ...old, clientVerifier: verifier } },
+  'resumed TLS 1.2': { server: old, resumes: true },
 };
 
 // Each takes a flight and the place of one message in it.
@@ -54,7 +57,10 @@ async function run(shape, transport, tamper) {
 }
 
 describe.each(['tcp', 'quic'])('on %s', (transport) => {
-  describe.each(Object.entries(SHAPES))('%s', (_, shape) => {
+  const shapes = Object.entries(SHAPES).filter(
+    ([name]) => transport === 'tcp' || !name.includes('1.2'),
+  );
+  describe.each(shapes)('%s', (_, shape) => {
     it.each(Object.entries(FAULTS))(
       'never ends connected when a message is %s',
       async (_, fault) => {
@@ -65,7 +71,9 @@ describe.each(['tcp', 'quic'])('on %s', (transport) => {
           ['client', 'server'],
           ['server', 'client'],
         ]) {
-          const count = clean[sender].sent.filter(({ level }) => level !== 'application').length;
+          const count = clean[sender].sent.filter(
+            ({ level, type }) => level !== 'application' || type === 20,
+          ).length;
           for (let target = 0; target < count; target++) {
             let passed = 0;
             let applied = false;
