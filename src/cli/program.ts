@@ -4,6 +4,8 @@ import { connectCommand } from './connect.ts';
 import { echCommand } from './ech.ts';
 import { fetchCommand } from './fetch.ts';
 import { examples } from './help.ts';
+import { receiveCommand } from './receive.ts';
+import { sendCommand } from './send.ts';
 import { serveCommand } from './serve.ts';
 import { verifyCommand } from './verify.ts';
 
@@ -13,6 +15,8 @@ const COMMANDS: readonly (() => Command)[] = [
   fetchCommand,
   connectCommand,
   serveCommand,
+  sendCommand,
+  receiveCommand,
   certCommand,
   verifyCommand,
   echCommand,

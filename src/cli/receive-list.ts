@@ -1,0 +1,50 @@
+import { printable } from '../codec/bytes.ts';
+import type { Offer, OfferEntry } from '../transfer/options.ts';
+import { say } from './exit.ts';
+import { formatBytes } from './progress.ts';
+
+/** Such as `3 files, 1.2 MB`. */
+export function describeOffer({ files, totalBytes }: Pick<Offer, 'files' | 'totalBytes'>): string {
+  if (totalBytes === undefined) return 'a stream of unknown length';
+  return `${counted(files, 'file')}, ${formatBytes(totalBytes)}`;
+}
+
+/** Such as `20,000 files`. */
+export function counted(count: number, noun: string): string {
+  return `${String(count).replace(/\B(?=(\d{3})+$)/g, ',')} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+/**
+ * Prints every file and empty folder if they fit in `limit` lines, and says whether they did. If
+ * not it sums up each folder, so that a long one cannot push another name out of sight.
+ */
+export function listOffer({ entries }: Offer, limit: number): boolean {
+  const parents = new Set(entries.map(({ path }) => path.slice(0, path.lastIndexOf('/') + 1)));
+  const leaves = entries.filter(({ path }) => !parents.has(`${path}/`));
+  if (leaves.length <= limit) {
+    for (const entry of leaves) sayRow(entry, entry.size, entry.type === 'folder' ? 0 : undefined);
+    return true;
+  }
+  const tops = new Map<string, { entry: OfferEntry; bytes: number; files: number }>();
+  for (const entry of entries) {
+    const name = entry.path.split('/', 1)[0]!;
+    const top = tops.get(name) ?? { entry, bytes: 0, files: 0 };
+    top.bytes += entry.size;
+    if (entry.type !== 'folder') top.files++;
+    tops.set(name, top);
+  }
+  for (const { entry, bytes, files } of [...tops.values()].slice(0, limit)) {
+    sayRow(entry, bytes, entry.type === 'folder' ? files : undefined);
+  }
+  if (tops.size > limit)
+    say(`${' '.repeat(SIZE_WIDTH)}  and ${counted(tops.size - limit, 'other')}`);
+  return false;
+}
+
+const SIZE_WIDTH = 10;
+
+function sayRow({ type, path }: OfferEntry, bytes: number, files: number | undefined): void {
+  const size = type === 'stream' || files === 0 ? '' : formatBytes(bytes);
+  const content = files === undefined ? '' : `/${files > 0 ? `  (${counted(files, 'file')})` : ''}`;
+  say(`${size.padStart(SIZE_WIDTH)}  ${printable(path)}${content}`);
+}
