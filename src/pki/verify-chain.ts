@@ -40,7 +40,7 @@ export async function verifyChain(
   const intermediates = new CertificatePool(chain.slice(1).map((each) => each.fields));
   const check = (path: Path): Promise<void> => {
     validatePath(path, purpose, work);
-    return checkRevocation(path, { policy, work, intermediates, ocspResponse, couldStaple });
+    return checkRevocation(path, { policy, work, roots, intermediates, ocspResponse, couldStaple });
   };
   const search = (): Promise<Path> => buildPath(leaf.fields, { work, roots, intermediates, check });
 

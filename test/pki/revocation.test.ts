@@ -32,6 +32,28 @@ describe('CRLs', () => {
     expect(await judge(options, {}, sibling)).toBe('ERR_CERT_REVOKED');
   });
 
+  test('refuse what is beneath a revoked CA, even if that CA is among the roots', async () => {
+    const crls = [root.crl({ revoked: [ca] }), caCrl];
+    const roots = [ca.cert, root.cert];
+    expect(await judge({ roots, crls })).toBe('ERR_CERT_REVOKED');
+    expect(await outcomeOf(root.verifier({ roots, crls }), peerWith([leaf]))).toBe(
+      'ERR_CERT_REVOKED',
+    );
+    expect(await judge({ roots, crls, crlCheck: 'leaf' })).toBe('accepted');
+    expect(await judge({ roots, crls: caCrl })).toBe('accepted');
+
+    const lower = ca.intermediate();
+    const options = { roots: [lower.cert, ...roots], crls: [...crls, lower.crl()] };
+    expect(await judge(options, {}, lower.issue())).toBe('ERR_CERT_REVOKED');
+  });
+
+  test('pass a chain whose roots have certified each other', async () => {
+    const other = createCa();
+    const roots = [other.intermediate({ subject: root.subject, key: root.key }).cert];
+    roots.push(root.intermediate({ subject: other.subject, key: other.key }).cert);
+    expect(await judge({ roots, crls: [rootCrl, caCrl] })).toBe('accepted');
+  });
+
   test('cover the whole chain unless only the leaf is asked for', async () => {
     const crls = [root.crl({ revoked: [ca] }), caCrl];
     expect(await judge({ crls })).toBe('ERR_CERT_REVOKED');

@@ -22,16 +22,37 @@ export interface RevocationPolicy {
 export interface RevocationContext {
   readonly policy: RevocationPolicy;
   readonly work: Work;
+  readonly roots: CertificatePool;
   readonly intermediates: CertificatePool;
   readonly ocspResponse: Uint8Array | undefined;
   /** Whether the peer had the chance to staple, so that must-staple binds it. */
   readonly couldStaple: boolean;
 }
 
-/** Throws if a certificate beneath the root is revoked, or lacks the proof that the policy asks. */
+/** Throws if a certificate in the path is revoked, or lacks the proof that the policy asks. */
 export async function checkRevocation(path: Path, context: RevocationContext): Promise<void> {
   const leafIsGood = context.policy.ocsp !== 'off' && (await checkStaple(path, context));
-  if (context.policy.crls.length > 0) await checkCrls(path, context, leafIsGood, []);
+  if (context.policy.crls.length === 0) return;
+  await checkCrls(path, context, leafIsGood, []);
+  if (context.policy.crlCheck === 'chain') await checkAnchor(path, context);
+}
+
+/**
+ * People give a whole CA chain as the roots, and a path ends at the first of them that it meets.
+ * That one needs no CRL, but a trusted CA above it can still revoke it.
+ */
+async function checkAnchor(path: Path, context: RevocationContext): Promise<void> {
+  const anchor = path.at(-1)!;
+  if (anchor.selfIssued || path.indexOf(anchor) < path.length - 1) return;
+  const { policy, work, roots } = context;
+  const lenient = { ...context, policy: { ...policy, allowUnknownRevocation: true } };
+  const check = async (above: Path): Promise<void> => {
+    await checkCrls(above, lenient, false, []);
+    await checkAnchor([...path, above[1]!], context);
+  };
+  const intermediates = new CertificatePool([]);
+  const refusal = await refusalOf(() => buildPath(anchor, { work, roots, intermediates, check }));
+  if (refusal?.code === 'ERR_CERT_REVOKED') throw refusal;
 }
 
 /** The `status_request` extension of TLS, as a TLS feature (RFC 7633 §4). */
