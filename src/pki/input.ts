@@ -1,4 +1,4 @@
-import { copyBytes, fromBase64, toLatin1 } from '../codec/bytes.ts';
+import { copyBytes, EMPTY, fromBase64, toLatin1 } from '../codec/bytes.ts';
 import { constructedTag, decodeSequence, DerReader, TAG, unlessMalformed } from '../codec/der.ts';
 import { readPem, type PemBlock } from '../codec/pem.ts';
 import { decodeText } from '../codec/text.ts';
@@ -6,6 +6,7 @@ import { HushwireError, invalidOption } from '../errors.ts';
 import { Certificate } from './certificate.ts';
 import { CertificateError } from './errors.ts';
 import { CertificateFields } from './x509/certificate-fields.ts';
+import { KEY_PURPOSE } from './x509/extensions.ts';
 
 /** The content of a file: PEM, as text or bytes, or DER. */
 export type FileContent = string | Uint8Array;
@@ -118,12 +119,21 @@ function readPkcs7(contentInfo: DerReader): Uint8Array[] {
   return set ? new DerReader(set.content).repeat((reader) => reader.element().encoded) : [];
 }
 
-/** OpenSSL's certificate with trust settings. One that is marked as rejected is left out. */
+/**
+ * OpenSSL's certificate with trust settings. Bundles of these also hold CAs for mail or code alone,
+ * so one is left out if it is rejected for TLS, or its uses are listed and servers are not one.
+ */
 function readTrusted(data: Uint8Array): Uint8Array[] {
   const reader = new DerReader(data);
   const certificate = reader.element(TAG.sequence).encoded;
-  const settings = reader.nextTag === undefined ? '' : shapeOf(reader.element().encoded);
-  return settings.includes('a0') ? [] : [certificate];
+  const settings = new DerReader(reader.optional(TAG.sequence) ?? EMPTY);
+  const [trusted = [KEY_PURPOSE.any], rejected = []] = [TAG.sequence, constructedTag(0)].map(
+    (tag) => settings.optionalNested(tag, (list) => list.repeat(() => list.oid(), 0)),
+  );
+  const coversServers = (oid: string): boolean =>
+    oid === KEY_PURPOSE.server || oid === KEY_PURPOSE.any;
+  const isRejected = rejected.some((oid) => coversServers(oid) || oid === KEY_PURPOSE.client);
+  return trusted.some(coversServers) && !isRejected ? [certificate] : [];
 }
 
 /** Each form that we do not read: how it starts, its name, and what converts it. */

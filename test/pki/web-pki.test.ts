@@ -8,6 +8,7 @@ import { scratchFile, selfSigned } from '../support/identities.ts';
 const root = createCa();
 const ca = root.intermediate();
 const leaf = ca.issue();
+const otherRoot = createCa();
 const PAST = { notBefore: daysFromNow(-20), notAfter: daysFromNow(-10) };
 
 const judge = (chain, peer = {}, roots = [root]) =>
@@ -84,6 +85,14 @@ describe('a certificate from `openssl req -x509` that is itself trusted', () => 
   test('still has its name and dates checked', async () => {
     expect(await judge([own], { serverName: 'a.test' }, [own])).toBe('ERR_CERT_NAME_MISMATCH');
     expect(await judge([own], { time: daysFromNow(3) }, [own])).toBe('ERR_CERT_EXPIRED');
+  });
+
+  test('may have an empty subject, but then issues nothing', async () => {
+    const nameless = request('-subj', '/', '-addext', 'subjectAltName=critical,DNS:localhost');
+    expect(peerWith([nameless]).chain[0].subject).toBe('');
+    expect(await judge([nameless], {}, [nameless])).toBe('accepted');
+    const other = request('-subj', '/', '-addext', 'subjectAltName=DNS:localhost');
+    expect(await judge([other], {}, [nameless])).toBe('ERR_CERT_UNKNOWN_ISSUER');
   });
 
   test('is told that it lacks a subjectAltName', async () => {
@@ -173,11 +182,26 @@ describe('name constraints', () => {
   ])('refuse a leaf that also has %s', async (name) => {
     expect(await outcome(name)).toBe('ERR_CERT_NAME_CONSTRAINT');
   });
+
+  test.each([
+    ['DNS:*.a.test', 'b.a.test'],
+    ['URI:https://a.test', 'URI:https://a.test/'],
+    ['email:@a.test', 'email:me@a.test'],
+  ])('that exclude the malformed %s refuse %s', async (base, name) => {
+    const sloppy = root.intermediate({ extensions: { nameConstraints: `excluded;${base}` } });
+    const chain = [sloppy.issue({ names: ['localhost', name] }), sloppy];
+    expect(await judge(chain)).toBe('ERR_CERT_NAME_CONSTRAINT');
+  });
+
+  test('cost more of the budget the longer they are', async () => {
+    const nameConstraints = `excluded;DNS:${'aA'.repeat(30_000)}`;
+    const long = root.intermediate({ extensions: { nameConstraints } });
+    const named = long.issue({ names: Array.from({ length: 1100 }, (_, i) => `${i}.a`) });
+    expect(await judge([named, long], { serverName: '1.a' })).toBe('ERR_CERT_TOO_COMPLEX');
+  });
 });
 
 describe('path building', () => {
-  const otherRoot = createCa();
-
   test('names the issuer that is missing', async () => {
     await expect(root.verifier()(peerWith([leaf]))).rejects.toThrow(`by "${ca.subject.slice(1)}"`);
     await expect(otherRoot.verifier()(peerWith([leaf, ca]))).rejects.toThrow(
@@ -230,6 +254,19 @@ describe('path building', () => {
     const named = wide.issue({ names: many((i) => `${i}.a`) });
     expect(await judge([named, wide], { serverName: '1.a' })).toBe('ERR_CERT_TOO_COMPLEX');
   });
+});
+
+test.each([
+  ['accepted', []],
+  ['accepted', ['-addtrust', 'serverAuth', '-addreject', 'emailProtection']],
+  ['accepted', ['-addtrust', 'anyExtendedKeyUsage']],
+  ['ERR_CERT_UNKNOWN_ISSUER', ['-addtrust', 'emailProtection']],
+  ['ERR_CERT_UNKNOWN_ISSUER', ['-addreject', 'serverAuth']],
+  ['ERR_CERT_UNKNOWN_ISSUER', ['-addtrust', 'serverAuth', '-addreject', 'clientAuth']],
+  ['ERR_CERT_UNKNOWN_ISSUER', ['-addreject', 'anyExtendedKeyUsage']],
+])("a root gives %s with OpenSSL's trust settings %j", async (outcome, settings) => {
+  const marked = openssl('x509', '-in', root.certFile, '-trustout', '-setalias', 'a', settings);
+  expect(await judge([leaf, ca], {}, [{ cert: marked.toString() + otherRoot.cert }])).toBe(outcome);
 });
 
 test('a chain seen before costs no signature check, yet is judged anew', async () => {

@@ -12,24 +12,26 @@ export class CertificatePool {
     this.#certificates = certificates;
   }
 
-  /** Those with this subject. One whose subject is malformed is never found. */
+  /** Those with this subject. An issuer's may not be malformed or empty (RFC 5280 §4.1.2.4). */
   withSubject(name: DistinguishedName): readonly CertificateFields[] {
-    this.#bySubject ??= this.#index();
-    return this.#bySubject.get(name.key) ?? [];
+    return name.parts.length === 0 ? [] : this.#find(name);
   }
 
   /** Whether this very certificate is in the pool. */
   has({ subject, signed }: CertificateFields): boolean {
-    return this.withSubject(subject).some((each) =>
-      equalBytes(each.signed.message, signed.message),
-    );
+    return this.#find(subject).some((each) => equalBytes(each.signed.message, signed.message));
+  }
+
+  #find(name: DistinguishedName): readonly CertificateFields[] {
+    this.#bySubject ??= this.#index();
+    return this.#bySubject.get(name.key) ?? [];
   }
 
   #index(): Map<string, CertificateFields[]> {
     const index = new Map<string, CertificateFields[]>();
     for (const certificate of this.#certificates) {
       const key = unlessMalformed(() => certificate.subject.key);
-      if (key) index.set(key, [...(index.get(key) ?? []), certificate]);
+      if (key !== undefined) index.set(key, [...(index.get(key) ?? []), certificate]);
     }
     return index;
   }

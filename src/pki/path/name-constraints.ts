@@ -1,6 +1,7 @@
 import { printable } from '../../codec/bytes.ts';
 import { formatIpAddress } from '../../codec/ip-address.ts';
 import { nameOf, refuse, shorten } from '../describe.ts';
+import { memo } from '../memo.ts';
 import { lowerAscii } from '../names.ts';
 import type { CertificateFields } from '../x509/certificate-fields.ts';
 import { ATTRIBUTE, attributesOf } from '../x509/distinguished-name.ts';
@@ -14,13 +15,13 @@ export function checkNameConstraints(path: Path, work: Work): void {
   for (const [depth, authority] of path.entries()) {
     const constraints = authority.extensions.nameConstraints;
     if (!constraints) continue;
-    const subtrees = constraints.permitted.length + constraints.excluded.length;
+    const subtrees = costOf(constraints.permitted) + costOf(constraints.excluded);
     // A CA's certificate to itself is exempt (§6.1.3 b).
     for (const certificate of path
       .slice(0, depth)
       .filter((each, i) => i === 0 || !each.selfIssued)) {
       const names = namesOf(certificate);
-      work.spend('name comparisons', subtrees * names.reduce((sum, name) => sum + cost(name), 0));
+      work.spend('name comparisons', subtrees * costOf(names));
       const outside = names.find((name) => !isAllowed(name, constraints));
       if (!outside) continue;
       const problem = `has ${describe(outside)} that the name constraints of ${nameOf(authority)} do not allow. Have it issued without, or by another CA`;
@@ -39,8 +40,8 @@ function namesOf({ subject, extensions }: CertificateFields): GeneralName[] {
 }
 
 /** A name far longer than any real one counts as several. */
-function cost(name: GeneralName): number {
-  return 'text' in name ? 1 + (name.text.length >> 8) : 1;
+function costOf(names: readonly GeneralName[]): number {
+  return names.reduce((sum, name) => sum + 1 + ('text' in name ? name.text.length >> 8 : 0), 0);
 }
 
 function isAllowed(name: GeneralName, constraints: NameConstraints): boolean {
@@ -49,7 +50,8 @@ function isAllowed(name: GeneralName, constraints: NameConstraints): boolean {
   const excluded = constraints.excluded.filter(ofItsKind);
   if (permitted.length + excluded.length === 0) return true;
   const within = matcherFor(name);
-  if (!within) return false;
+  // An exclusion such as `*.example.com` matches nothing, which is not what its author meant.
+  if (!within || !excluded.every(isReadableBase)) return false;
   if (excluded.some((base) => within(base) || wildcardReaches(name, base))) return false;
   return permitted.length === 0 || permitted.some(within);
 }
@@ -91,10 +93,10 @@ function emailMatcher(address: string): ((base: GeneralName) => boolean) | undef
   const host = readHost(domain);
   if (!host) return undefined;
   return (base) => {
-    const text = 'text' in base ? base.text : '';
+    const text = baseHost(base);
     const at = text.lastIndexOf('@');
-    if (at < 0) return hostWithin(host, canonicalHost(text));
-    return text.slice(0, at) === localPart && canonicalHost(text.slice(at + 1)) === host;
+    if (at < 0) return hostWithin(host, text);
+    return 'text' in base && base.text.slice(0, at) === localPart && text.slice(at + 1) === host;
   };
 }
 
@@ -108,9 +110,14 @@ function canonicalHost(text: string): string {
   return lowerAscii(text).replace(/\.$/, '');
 }
 
-function baseHost(base: GeneralName): string {
-  return 'text' in base ? canonicalHost(base.text) : '';
-}
+const baseHost = memo((base: GeneralName) => ('text' in base ? canonicalHost(base.text) : ''));
+
+/** A base that is text is empty, a host, a domain with a dot before it, or for mail one mailbox. */
+const isReadableBase = memo((base: GeneralName) => {
+  if (!('text' in base) || base.text === '') return true;
+  const host = base.text.replace(base.type === 'email' ? /^(\.|[^@]+@)/ : /^\./, '');
+  return readHost(host) !== undefined;
+});
 
 /** For mail and URIs, `example.com` is that one host and `.example.com` is all beneath it. */
 function hostWithin(host: string, base: string): boolean {
