@@ -3,7 +3,7 @@ import { delimiter, join } from 'node:path';
 import { messageOf } from '../../errors.ts';
 import { readRoots } from '../../pki/verifiers/web-pki.ts';
 import type { CertificateFields } from '../../pki/x509/certificate-fields.ts';
-import { fileError, parseUserFile } from '../files.ts';
+import { fileError, parseUserFile, systemCodeOf } from '../files.ts';
 
 /**
  * The roots that this machine trusts: those that `SSL_CERT_FILE` and `SSL_CERT_DIR` name, else the
@@ -37,7 +37,7 @@ const SYSTEM_BUNDLES = [
 async function systemRoots(): Promise<CertificateFields[]> {
   const hasBundle = process.platform !== 'darwin' && process.platform !== 'win32';
   for (const path of hasBundle ? SYSTEM_BUNDLES : []) {
-    const roots = await rootsIn(path, 'root bundle').catch(() => undefined);
+    const roots = await rootsIn(path, 'root bundle').catch(throwIfPassing);
     if (roots) return roots;
   }
   // What Node 22.15 and later can read of a keychain or registry lacks some public roots.
@@ -55,15 +55,23 @@ async function systemRoots(): Promise<CertificateFields[]> {
 
 async function namedRoots(file = '', folders = ''): Promise<CertificateFields[]> {
   const roots = file ? await rootsIn(file, 'SSL_CERT_FILE file') : [];
+  let failure: Error | undefined;
   for (const folder of folders.split(delimiter).filter(Boolean)) {
+    // Such lists often name folders that only some machines have.
     const entries = await readdir(folder, { withFileTypes: true }).catch((cause: unknown) => {
-      throw fileError('ERR_FILE_READ', 'read the SSL_CERT_DIR folder', folder, cause);
+      const error = fileError('ERR_FILE_READ', 'read the SSL_CERT_DIR folder', folder, cause);
+      if (systemCodeOf(cause) !== 'ENOENT') throw error;
+      failure ??= error;
+      return [];
     });
     for (const entry of entries.filter((each) => each.isFile() || each.isSymbolicLink())) {
       // Such a folder also holds keys, lists and dangling links.
-      roots.push(...(await rootsIn(join(folder, entry.name), 'file').catch(() => [])));
+      roots.push(
+        ...((await rootsIn(join(folder, entry.name), 'file').catch(throwIfPassing)) ?? []),
+      );
     }
   }
+  if (failure && roots.length === 0) throw failure;
   return roots;
 }
 
@@ -71,9 +79,16 @@ async function namedRoots(file = '', folders = ''): Promise<CertificateFields[]>
 async function extraRoots(path: string | undefined): Promise<CertificateFields[]> {
   if (!path) return [];
   return rootsIn(path, 'file').catch((error: unknown) => {
+    throwIfPassing(error);
     process.emitWarning(`Hushwire is ignoring NODE_EXTRA_CA_CERTS. ${messageOf(error)}`);
     return [];
   });
+}
+
+/** Roots are kept for good, so a file that will be readable later must not be passed over now. */
+function throwIfPassing(error: unknown): undefined {
+  const code = systemCodeOf((error as Error).cause);
+  if (code === 'EMFILE' || code === 'ENFILE' || code === 'ENOMEM' || code === 'EIO') throw error;
 }
 
 function rootsIn(path: string, what: string): Promise<CertificateFields[]> {
