@@ -1,7 +1,7 @@
 import { rm } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { HushwireError } from '../errors.ts';
-import { createFile, replaceFile, writePrivateFile } from '../node/files.ts';
+import { createFile, PRIVATE_MODE, replaceFiles, writePrivateFile } from '../node/files.ts';
 import { generateIdentity } from '../node/pki/identity.ts';
 import type { CertFlags } from './cert.ts';
 
@@ -29,12 +29,17 @@ async function save(
 ): Promise<void> {
   if (resolve(outCert) === resolve(outKey))
     return writePrivateFile(outKey, key + cert, { overwrite });
-  // The certificate goes first, so that a failure never costs the old key.
-  await (overwrite ? replaceFile : createFile)(outCert, cert);
+  if (overwrite) {
+    return replaceFiles([
+      { path: outCert, content: cert },
+      { path: outKey, content: key, mode: PRIVATE_MODE },
+    ]);
+  }
+  await createFile(outCert, cert);
   try {
-    await writePrivateFile(outKey, key, { overwrite });
+    await writePrivateFile(outKey, key);
   } catch (error) {
-    if (!overwrite) await rm(outCert, { force: true });
+    await rm(outCert, { force: true });
     throw error;
   }
 }

@@ -45,8 +45,11 @@ export function writePrivateFile(
   content: Uint8Array | string,
   { overwrite = false } = {},
 ): Promise<void> {
-  return overwrite ? replaceFile(path, content, 0o600) : createFile(path, content, 0o600);
+  return (overwrite ? replaceFile : createFile)(path, content, PRIVATE_MODE);
 }
+
+/** The mode of a file that only its owner can read. */
+export const PRIVATE_MODE = 0o600;
 
 /** Writes a new file. Throws `ERR_FILE_EXISTS` if anything is there, even a dangling link. */
 export async function createFile(
@@ -60,26 +63,39 @@ export async function createFile(
     const code = systemCodeOf(cause) === 'EEXIST' ? 'ERR_FILE_EXISTS' : 'ERR_FILE_WRITE';
     throw fileError(code, 'write', path, cause);
   }
+  await syncFolderOf(path);
 }
 
 /** Writes or replaces a file so that a reader, or a crash, finds all of the old or of the new. */
-export async function replaceFile(
+export function replaceFile(
   path: string,
   content: Uint8Array | string,
-  mode = 0o666,
+  mode?: number,
 ): Promise<void> {
-  const temporary = `${path}.${randomUUID()}.tmp`;
-  try {
+  return replaceFiles([{ path, content, mode }]);
+}
+
+/** Like {@link replaceFile}, for files that go together: none is replaced until all are written. */
+export async function replaceFiles(
+  files: readonly { path: string; content: Uint8Array | string; mode?: number }[],
+): Promise<void> {
+  const suffix = `.${randomUUID()}.tmp`;
+  const forEach = async (step: (file: (typeof files)[number]) => Promise<void>): Promise<void> => {
+    for (const file of files) {
+      await step(file).catch(async (cause: unknown) => {
+        await Promise.allSettled(files.map(({ path }) => rm(path + suffix, { force: true })));
+        throw fileError('ERR_FILE_WRITE', 'write', file.path, cause);
+      });
+    }
+  };
+  await forEach(async ({ path, content, mode = 0o666 }) => {
     const existing = await stat(path).catch(() => undefined);
     // A rename would put a plain file in the place of a device or a pipe.
     if (existing?.isFile() === false) throw new Error('it is not a regular file');
-    await writeNew(temporary, content, mode);
-    await rename(temporary, path);
-  } catch (cause) {
-    await rm(temporary, { force: true }).catch(() => undefined);
-    throw fileError('ERR_FILE_WRITE', 'write', path, cause);
-  }
-  await syncFolderOf(path);
+    await writeNew(path + suffix, content, mode);
+  });
+  await forEach(({ path }) => rename(path + suffix, path));
+  await forEach(({ path }) => syncFolderOf(path));
 }
 
 /** Makes a file's name survive a power cut, on the systems where a folder can be synced. */

@@ -1,4 +1,5 @@
-import { existsSync, readFileSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { loadIdentity } from '../../src/node/pki/identity.ts';
 import { runCli } from '../support/cli.ts';
@@ -28,4 +29,11 @@ test('with --force replaces a readable file by a private one, which may hold bot
   const { stdout } = await cert(file, file, '--force', '--key-type', 'Ed25519');
   expect(stdout).toBe(`${(await loadIdentity({ certFile: file })).fingerprint}\n`);
   expect(statSync(file).mode & 0o777).toBe(0o600);
+});
+
+test('with --force keeps the old certificate if the key cannot be written', async () => {
+  const certFile = scratchFile('cert.pem', 'precious');
+  const { status } = await cert(certFile, join(scratchFile('missing'), 'key.pem'), '--force');
+  expect([status, readFileSync(certFile, 'utf8')]).toEqual([1, 'precious']);
+  expect(readdirSync(dirname(certFile)).filter((name) => name.endsWith('.tmp'))).toEqual([]);
 });
