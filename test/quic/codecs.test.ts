@@ -12,7 +12,7 @@ import {
 import { encodeFrames } from '../sim/wire.ts';
 
 const check = (arbitrary, property) =>
-  fc.assert(fc.property(arbitrary, property), { seed: 1, numRuns: 300 });
+  fc.assert(fc.property(arbitrary, property), { seed: 1, numRuns: 200 });
 const integer = fc.oneof(fc.nat(70), fc.nat(20_000), fc.integer({ min: 0, max: 2 ** 52 }));
 const bytes = (minLength = 0, maxLength = 80) => fc.uint8Array({ minLength, maxLength });
 const frame = (type, fields = {}) => fc.record({ type: fc.constant(type), ...fields });

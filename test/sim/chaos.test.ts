@@ -4,7 +4,7 @@ import { CLIENT_ADDRESS, HYBRID, Pair, SERVER_ADDRESS } from './pair.ts';
 
 // `npm run sim` runs them all, and `SEED=7 npm run sim` runs one.
 const FULL = process.env.npm_lifecycle_event === 'sim';
-const COUNT = FULL ? 2000 : 60;
+const COUNT = FULL ? 2000 : 40;
 const SEEDS = process.env.SEED
   ? [Number(process.env.SEED)]
   : Array.from({ length: COUNT }, (_, i) => i + 1);

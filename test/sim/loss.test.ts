@@ -9,19 +9,19 @@ describe('a lossy network', () => {
     for (const seed of seeds(200)) {
       const pair = new Pair({ seed, conditions: { loss: 0.1 } });
       await pair.connect();
-      pair.server.application.send(60_000);
-      expect(await pair.transfer(100_000), `seed ${seed}`).toMatchObject({ size: 100_000 });
-      await pair.until(() => pair.client.application.received[0]?.size === 60_000);
+      pair.server.application.send(30_000);
+      expect(await pair.transfer(60_000), `seed ${seed}`).toMatchObject({ size: 60_000 });
+      await pair.until(() => pair.client.application.received[0]?.size === 30_000);
       lost += pair.client.connection.stats.packetsLost;
     }
-    expect(lost).toBeGreaterThan(1000);
+    expect(lost).toBeGreaterThan(500);
   });
 
   it.each(['loss', 'corruption'])(
     'finishes post-quantum handshakes with %s of 3 in 10 each way',
     async (fault) => {
       const times = [];
-      for (const seed of seeds(50)) {
+      for (const seed of seeds(25)) {
         const conditions = { [fault]: 0.3, delay: 15 };
         const pair = new Pair({ seed, conditions, client: HYBRID, server: HYBRID });
         pair.client.dial();

@@ -28,6 +28,7 @@ export class Wire {
   /** Sees each datagram's packets, and drops it by giving `false`. */
   filter: (packets, datagram: Datagram) => boolean | void = () => true;
   readonly #pair: Pair;
+  readonly #keys = new Map<string, PacketKey[]>();
   #initialId = EMPTY;
   #number = 1000;
 
@@ -134,9 +135,12 @@ export class Wire {
     const label = `${sender.toUpperCase()}_${LABELS[type]} `;
     const line = this.#pair[sender].keyLog.findLast((candidate) => candidate.startsWith(label));
     if (!line) return undefined;
-    let key = new PacketKey({ provider, suite, version }, fromHex(line.trim().split(' ')[2]));
-    while (generation-- > 0) key = key.next();
-    return key;
+    const phases = this.#keys.get(line + version.name) ?? [
+      new PacketKey({ provider, suite, version }, fromHex(line.trim().split(' ')[2])),
+    ];
+    this.#keys.set(line + version.name, phases);
+    while (phases.length <= generation) phases.push(phases.at(-1).next());
+    return phases[generation];
   }
 
   #read(datagram: Datagram) {
