@@ -30,6 +30,11 @@ export interface PeerCredentials {
    * Accepting lets this peer replace the ECH configs or turn ECH off. Remember nothing of it.
    */
   readonly echRejected: boolean;
+  /**
+   * `true` when these come from a stored session, and not from the peer just now. Refusing only
+   * rules out resuming it. Learn nothing from them.
+   */
+  readonly resuming?: boolean | undefined;
   /** The stapled OCSP response. */
   readonly ocspResponse: Uint8Array | undefined;
   /** The stapled signed certificate timestamps, each a SerializedSCT (RFC 6962 §3.3). */

@@ -26,7 +26,7 @@ export function trustOnFirstUse(options: TrustOnFirstUseOptions): Verifier {
 
 const HEADER = 'hushwire-known-hosts 1';
 /** What a write leaves when the power fails: the start of a line, perhaps followed by zeros. */
-const CUT_SHORT = /^[\w.:[\]-]*( [\w+/]{0,50})?\0*$/;
+const CUT_SHORT = /^[\w.:[\]-]*( [\w+/]{0,51})?\0*$/;
 
 /**
  * The file is only ever appended to, and the first line for a host is the one that counts. So it

@@ -35,6 +35,13 @@ export function trustOnFirstUse(options: {
         `The server rejected ECH, and the key of its public name ${host} is not in ${store.name}. Get its current ECH config, or connect to that name once`,
       );
     }
+    // Otherwise an old session would bring back the very key that the user has just removed.
+    if (peer.resuming) {
+      throw new CertificateError(
+        'ERR_CERT_UNKNOWN_HOST',
+        `The key of the stored session for ${host} is not in ${store.name}`,
+      );
+    }
     await allOf(confirm)(peer);
     return store.add(host, peer.fingerprint);
   };

@@ -2,6 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { trustOnFirstUse } from '../../../src/node/pki/known-hosts.ts';
+import { startProcess } from '../../support/cli.ts';
 import { outcomeOf, peerWith, scratchFile } from '../../support/identities.ts';
 
 const HEADER = 'hushwire-known-hosts 1\n';
@@ -32,7 +33,37 @@ test('of writers that race for one host, exactly one wins, and no other host is 
   for (const port of keys) expect(await visit(file, 9, { port })).toBe('ERR_CERT_KEY_CHANGED');
 });
 
+test('of two processes that race for each of many hosts, exactly one wins each', async () => {
+  const file = scratchFile('known_hosts');
+  const ports = Array.from({ length: 40 }, (_, i) => i + 1);
+  const module = new URL('../../../dist/node/pki/known-hosts.js', import.meta.url);
+  const script = `
+    const { trustOnFirstUse } = await import(${JSON.stringify(module)});
+    const [, file, fingerprint] = process.argv;
+    const verifier = trustOnFirstUse({ file });
+    console.error('ready');
+    await process.stdin.toArray();
+    const outcomes = ${JSON.stringify(ports)}.map((port) =>
+      verifier({ serverName: 'localhost', port, fingerprint }).then(() => 'accepted', (e) => e.code),
+    );
+    console.log(JSON.stringify(await Promise.all(outcomes)));
+  `;
+  const writers = [1, 2].map((key) =>
+    startProcess(process.execPath, ['--input-type=module', '-e', script, file, pin(key)]),
+  );
+  await Promise.all(writers.map(({ waitFor }) => waitFor(/ready/)));
+  for (const { child } of writers) child.stdin.end();
+  const [first, second] = await Promise.all(
+    writers.map(async ({ exited }) => JSON.parse((await exited).stdout)),
+  );
+  expect(ports.map((_, i) => [first[i], second[i]].sort())).toEqual(
+    ports.map(() => ['ERR_CERT_KEY_CHANGED', 'accepted']),
+  );
+  expect(await Promise.all(ports.map((port) => visit(file, 1, { port })))).toEqual(first);
+});
+
 test.each([
+  `${HEADER}localhost:443 ${pin(1).slice(0, -1)}\0\0`,
   'hushwire-kn',
   `${HEADER}localho`,
   `${HEADER}localhost:443 sha256//AQEB`,
@@ -76,6 +107,13 @@ test('after rejected ECH, trusts only a key that it already knows', async () => 
   expect(existsSync(file)).toBe(false);
   await visit(file, 1);
   expect(await visit(file, 1, { echRejected: true })).toBe('accepted');
+});
+
+test('does not learn a key again from a stored session, once its line is removed', async () => {
+  const file = scratchFile('known_hosts', HEADER);
+  expect(await visit(file, 1, { resuming: true })).toBe('ERR_CERT_UNKNOWN_HOST');
+  expect(await visit(file, 2)).toBe('accepted');
+  expect(await visit(file, 2, { resuming: true })).toBe('accepted');
 });
 
 test('asks confirm about a first key only, and stores none that it refuses', async () => {
