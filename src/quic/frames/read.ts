@@ -29,7 +29,8 @@ function readPadding(reader: Reader, payload: Uint8Array): Frame {
   return { type: 'padding', length: reader.bytes(end - reader.offset).length };
 }
 
-function readFrame(reader: Reader): Frame {
+/** The next frame, which must not be PADDING. A malformed or unknown one is a `DecodeError`. */
+export function readFrame(reader: Reader): Frame {
   const start = reader.offset;
   const type = reader.varint();
   if (type < 0x40 && reader.offset - start > 1) {
