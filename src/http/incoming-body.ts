@@ -104,7 +104,7 @@ export class IncomingBody {
       const bytes = concatBytes(...this.#chunks);
       this.#chunks = [];
       this.#cost = 0;
-      controller.enqueue(bytes as Uint8Array<ArrayBuffer>);
+      controller.enqueue(bytes);
       if (wasFull && !outcome) this.#flow.resume();
     } else if (outcome && 'error' in outcome) {
       throw options.explain ? options.explain(outcome.error) : outcome.error;

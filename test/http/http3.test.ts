@@ -267,6 +267,16 @@ describe('the client', () => {
     ]);
   });
 
+  test('moves to TCP when the server asks for an older version', async () => {
+    const { port, url } = await startHttp(() => new Response(), { alpn: ['h2'] });
+    const { connections } = await rawServer(
+      (stream) => stream.reset(HTTP3_CODES.H3_VERSION_FALLBACK),
+      { port },
+    );
+    const response = await testFetch({ alpn: ['h3', 'h2'] })(url, { method: 'POST' });
+    expect([response.httpVersion, connections.length < 2]).toEqual(['2', true]);
+  });
+
   test('gives up on a server that turns every request away', async () => {
     const { get } = await rawServer((stream) => stream.reset(HTTP3_CODES.H3_REQUEST_REJECTED));
     await expect(get()).rejects.toMatchObject({ code: 'ERR_HTTP_NOT_PROCESSED' });

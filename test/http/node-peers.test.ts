@@ -13,6 +13,7 @@ import {
   gate,
   identity,
   listening,
+  manualStream,
   startHttp,
   startProxy,
   testFetch,
@@ -202,6 +203,21 @@ describe('our server', () => {
     expect(errors).toEqual([]);
   });
 
+  test('cancels the source of every pipelined response when the client goes', async () => {
+    const sources = [];
+    const { port } = await startHttp(
+      () => new Response(sources[sources.push(manualStream()) - 1].stream),
+    );
+    const transport = connectTcp(port, '127.0.0.1');
+    const socket = tls
+      .connect({ socket: transport, host: '127.0.0.1', ...trusting })
+      .on('error', () => {});
+    socket.write('GET / HTTP/1.1\r\nHost: a\r\n\r\n'.repeat(20));
+    await once(socket, 'data');
+    transport.resetAndDestroy();
+    expect(await Promise.all(sources.map(({ cancelled }) => cancelled))).toHaveLength(20);
+  });
+
   test('drops a client that never finishes its head', async () => {
     const { port } = await startHttp(describeUrl, { idleTimeout: 50 });
     const socket = tls.connect({ host: '127.0.0.1', port, ...trusting });
@@ -290,6 +306,29 @@ describe('a connector', () => {
       expect(await text(response)).toBe('1.1 accepted');
     }
     expect(proxy.sockets.size).toBe(1);
+  });
+
+  test('lets an agent drop an idle socket that the server has closed', async () => {
+    const server = await listening(
+      https.createServer(pem, ({ socket }, response) =>
+        response.end('ok', () => setTimeout(() => socket.end(), 20)),
+      ),
+    );
+    const createConnection = createConnector({ verifier });
+    const agent = Object.assign(new https.Agent({ keepAlive: true }), { createConnection });
+    const [response] = await once(https.get(server.url, { agent }), 'response');
+    const closed = once(response.socket, 'close');
+    expect(await text(response)).toBe('ok');
+    await closed;
+    expect(Object.values(agent.freeSockets)).toEqual([]);
+  });
+
+  test('refuses a local address, which it would not use', async () => {
+    const { connect, url } = await setUp();
+    const dispatcher = new undici.Agent({ connect, localAddress: '127.0.0.2' });
+    await expect(undici.request(url, { dispatcher })).rejects.toMatchObject({
+      code: 'ERR_INVALID_OPTION',
+    });
   });
 
   test("passes on the verifier's refusal", async () => {

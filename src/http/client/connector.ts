@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { rejectUnknownOptions } from '../../errors.ts';
+import { invalidOption, rejectUnknownOptions } from '../../errors.ts';
 import { connectTls } from '../../node/tcp/connect.ts';
 import {
   CONNECTOR_OPTION_NAMES,
@@ -25,6 +25,10 @@ export interface ConnectorTarget {
   readonly servername?: string | null;
   /** Whether the caller can speak HTTP/2. */
   readonly allowH2?: boolean;
+  /** Refused if set, since ignoring it would send traffic another way than was asked. */
+  readonly localAddress?: string | null;
+  /** Refused likewise. */
+  readonly socketPath?: string | null;
   /** A tunnel that the caller has made, to run TLS over. */
   readonly httpSocket?: Duplex;
 }
@@ -41,13 +45,17 @@ export function createConnector(options: ConnectorOptions = {}): Connector {
   const dialling = readDialling(options);
   return (target, callback) => {
     connect(dialling, target).then(
-      (socket) => callback(null, socket as Socket),
+      // As with Node's own sockets: else an agent keeps one that the server has closed.
+      (socket) => callback(null, Object.assign(socket as Socket, { allowHalfOpen: false })),
       (error: Error) => callback(error, null),
     );
   };
 }
 
 async function connect(dialling: Dialling, target: ConnectorTarget): Promise<Duplex> {
+  for (const name of ['localAddress', 'socketPath'] as const) {
+    if (target[name]) throw invalidOption(name, 'cannot be honoured by this connector');
+  }
   const protocol = target.protocol ?? 'https:';
   const hostname = target.hostname ?? target.host ?? '';
   const address = addressOf({ hostname, port: String(target.port ?? ''), protocol });

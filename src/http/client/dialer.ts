@@ -66,7 +66,7 @@ export class Dialer {
     }
     const routes = await findRoutes(dialling, address, this.#alpn, signal);
     const quic = async (signal: AbortSignal): Promise<WireFactory> =>
-      this.#dialQuic(await this.#quicRoutes(url, routes, signal), signal);
+      this.#dialQuic(url, await this.#quicRoutes(url, routes, signal), signal);
     if (this.#tcpAlpn.length === 0) return { quic, tcp: undefined };
     const listed = this.#http3 !== 'never' && routes.some(listsHttp3);
     const wanted = listed || this.#http3 === 'always' || this.expectsHttp3(url);
@@ -101,11 +101,11 @@ export class Dialer {
     }));
   }
 
-  async #dialQuic(routes: readonly Route[], signal: AbortSignal): Promise<WireFactory> {
+  async #dialQuic(url: URL, routes: readonly Route[], signal: AbortSignal): Promise<WireFactory> {
     const quic = await firstToConnect(routes, signal, (route) =>
       connectQuic({ ...this.dialling.tls, ...route, alpn: ['h3'], signal, qlog: this.#qlog }),
     );
-    return (retire) => new Http3Wire(quic, retire);
+    return (retire) => new Http3Wire(quic, retire, () => this.memory.setBlocked(url, true));
   }
 
   async #dialTcp(url: URL, routes: readonly Route[], signal: AbortSignal): Promise<WireFactory> {

@@ -43,7 +43,7 @@ export class Http2Wire implements Wire {
       () => session.destroyed || session.setLocalWindowSize(HTTP2_CONNECTION_WINDOW),
     );
     session.on('error', retire).on('close', retire);
-    session.on('goaway', (_code, lastStreamId) => {
+    session.on('goaway', (_code: number, lastStreamId: number) => {
       this.#lastProcessedStream = lastStreamId;
       retire();
     });

@@ -21,10 +21,13 @@ export class Http3Wire implements Wire {
   readonly #quic: QuicConnection;
   readonly #session: Http3Session;
   readonly #retire: () => void;
+  readonly #fallBack: () => void;
   /** Those with no answer yet, each with its stream's ID, or `Infinity` while it waits for one. */
   readonly #unanswered = new Map<Exchange, number>();
 
-  constructor(quic: QuicConnection, retire: () => void) {
+  /** `fallBack` is called if the server asks for an older version of HTTP. */
+  constructor(quic: QuicConnection, retire: () => void, fallBack: () => void) {
+    this.#fallBack = fallBack;
     this.#quic = quic;
     this.#retire = retire;
     this.#session = new Http3Session(quic, 'client', {
@@ -106,7 +109,11 @@ export class Http3Wire implements Wire {
 
   #fail(exchange: Exchange, error: Error, stream: QuicStream): void {
     const { quicCode } = (stream.errored ?? {}) as { quicCode?: number };
-    if (this.#quic.isClosed) {
+    if (quicCode === HTTP3_CODES.H3_VERSION_FALLBACK) {
+      this.#fallBack();
+      this.#retire();
+      exchange.fail(notProcessed(), this.#quic.isClosed ? 'unanswered' : 'unprocessed');
+    } else if (this.#quic.isClosed) {
       this.#retire();
       exchange.fail(error, this.#session.failure ? undefined : 'unanswered');
     } else if (quicCode === HTTP3_CODES.H3_REQUEST_REJECTED) {

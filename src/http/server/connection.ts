@@ -107,8 +107,9 @@ export class ServedConnection {
   /** The connection has closed. */
   closed(): void {
     clearTimeout(this.#idleTimer);
-    this.abortRequests();
+    const requests = [...this.#requests];
     this.#requests.clear();
+    for (const request of requests) request.lost();
   }
 
   /** Tells the application of its own failure. */

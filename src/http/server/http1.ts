@@ -12,9 +12,14 @@ import type { Reply, ReplyHead } from './respond.ts';
 export function serveHttp1(socket: TlsSocket, connection: ServedConnection): Protocol {
   // The connection keeps the time limits, for every version alike.
   const options = { maxHeaderSize: MAX_FIELD_SECTION_SIZE, keepAliveTimeout: 0, requestTimeout: 0 };
+  // `node:http` does not tell a request that has been answered of a lost connection.
+  const unfinished = new Set<IncomingBody>();
+  socket.on('close', () => unfinished.forEach((body) => body.fail(cutOff(socket.errored))));
   const server = createServer(options, (request, response) => {
     if (connection.overloaded) return void socket.destroy();
     const arrival = arrivalOf(request, socket, connection.site.bodyTimeout);
+    unfinished.add(arrival.body);
+    request.on('close', () => unfinished.delete(arrival.body));
     response.on('close', connection.serve(arrival, replyTo(response, connection)));
   });
   // A client that has ended its side may still read. Only a write can tell if it has gone.
@@ -27,12 +32,9 @@ export function serveHttp1(socket: TlsSocket, connection: ServedConnection): Pro
 function arrivalOf(request: IncomingMessage, socket: TlsSocket, bodyTimeout: number): Arrival {
   const resume = (): unknown => request.resume();
   const body = new IncomingBody({ resume, cancel: resume }, bodyTimeout);
-  const fail = (): void => body.fail(cutOff(socket.errored));
   request.on('data', (chunk: Buffer) => body.push(chunk) || request.pause());
   request.on('end', () => body.end(fromRawHeaders(request.rawTrailers)));
-  // Once the response is over, `node:http` no longer tells the request of a lost connection.
-  socket.on('close', fail);
-  request.on('error', fail).on('close', () => socket.off('close', fail));
+  request.on('error', () => body.fail(cutOff(socket.errored)));
 
   const fields = fromRawHeaders(request.rawHeaders);
   const hosts = fields.filter(([name]) => name === 'host').map(([, value]) => value);
@@ -67,6 +69,10 @@ function replyTo(response: ServerResponse, connection: ServedConnection): Reply 
       if (trailers) response.addTrailers(trailers as [string, string][]);
       response.end();
     },
-    abort: () => response.destroy(),
+    abort() {
+      response.destroy();
+      // One that waits its turn in a pipeline has no socket to hear this from.
+      if (!response.socket) response.emit('close');
+    },
   };
 }

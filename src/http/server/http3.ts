@@ -4,6 +4,7 @@ import { REQUEST } from '../../h3/message-reader.ts';
 import type { RequestHead } from '../../h3/message.ts';
 import type { QuicConnection } from '../../node/quic/connection.ts';
 import type { QuicStream } from '../../node/quic/stream.ts';
+import { cutOff } from '../errors.ts';
 import { Http3Session } from '../http3-session.ts';
 import { Http3Stream } from '../http3-stream.ts';
 import { IncomingBody } from '../incoming-body.ts';
@@ -50,7 +51,10 @@ function serveStream(
       served = true;
       const hasContent = fieldValue(fields, 'content-length') !== '0';
       const arrival = { method, authority, path, fields, body, hasContent };
-      quicStream.on('close', connection.serve({ ...arrival, httpVersion: '3' }, replyOn(stream)));
+      quicStream.on(
+        'close',
+        connection.serve({ ...arrival, httpVersion: '3' }, replyOn(stream, body)),
+      );
     },
     data: (data) => body.push(data),
     end: (trailers) => body.end(trailers),
@@ -65,7 +69,7 @@ function serveStream(
   });
 }
 
-function replyOn(stream: Http3Stream<RequestHead>): Reply {
+function replyOn(stream: Http3Stream<RequestHead>, body: IncomingBody): Reply {
   const section = ({ status, fields }: ReplyHead): Field[] => [
     [':status', String(status)],
     ...fields,
@@ -74,6 +78,9 @@ function replyOn(stream: Http3Stream<RequestHead>): Reply {
     whole: (head, content) => stream.sendWhole(section(head), content),
     start: (head) => stream.sendHead(section(head)),
     end: (trailers) => stream.end(trailers),
-    abort: () => stream.abort(HTTP3_CODES.H3_INTERNAL_ERROR),
+    abort() {
+      stream.abort(HTTP3_CODES.H3_INTERNAL_ERROR);
+      if (!body.settled) body.fail(cutOff());
+    },
   };
 }

@@ -38,6 +38,7 @@ export interface Arrival {
 export class ServedRequest {
   readonly #connection: ServedConnection;
   readonly #arrival: Arrival;
+  readonly #reply: Reply;
   readonly #responder: Responder;
   readonly #controller = new AbortController();
   /** Kept, since its signal follows ours only for as long as it lives. */
@@ -46,6 +47,7 @@ export class ServedRequest {
   constructor(connection: ServedConnection, arrival: Arrival, reply: Reply) {
     this.#connection = connection;
     this.#arrival = arrival;
+    this.#reply = reply;
     this.#responder = new Responder(reply, arrival.method, connection.site);
   }
 
@@ -68,6 +70,12 @@ export class ServedRequest {
   /** The client is no longer there. That is news only if the response is unfinished. */
   disconnected(): void {
     if (!this.#responder.finished) this.#controller.abort();
+  }
+
+  /** The connection has closed. Whatever feeds an unfinished response is told to stop. */
+  lost(): void {
+    this.disconnected();
+    if (!this.#responder.finished) this.#reply.abort();
   }
 
   async #answer(): Promise<Response> {
