@@ -66,6 +66,15 @@ describe('closing', () => {
     expect(wire.frames('server', 'connection_close')).toHaveLength(1 + [1, 2, 4, 8, 16].length);
   });
 
+  it.each([true, false])('reaches the peer after a stall (events taken: %s)', async (taken) => {
+    const pair = await Pair.connected({ client: { keepAlive: 1000 } });
+    pair.client.connection.close(7);
+    if (taken) pair.client.endpoint.pollEvent(pair.network.now);
+    pair.network.now += 5000;
+    await pair.until(() => pair.server.error);
+    expect(pair.server.error).toMatchObject({ side: 'peer', quicCode: 7 });
+  });
+
   it('leaves the peer silent while it drains', async () => {
     const { pair, wire } = await Wire.connected();
     pair.client.connection.close();

@@ -181,7 +181,8 @@ export class QuicConnection {
   /** @internal Does what is due. */
   handleTimeout(now: number): void {
     const { termination, liveness, recovery, paths, keys, control } = this.#parts;
-    if (termination.ended) return this.#release();
+    // A timer from before the connection ended may be what has fired.
+    if (termination.ended) return now >= termination.deadline ? this.#release() : undefined;
     this.#sender.deadline = Infinity;
     this.#attempt(now, () => {
       const expiry = liveness.expiry(recovery.probeTimeout, now);

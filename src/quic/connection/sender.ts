@@ -230,9 +230,9 @@ export class Sender implements PacketObserver {
 
   #pollClose(builder: BatchBuilder): Transmit | undefined {
     const { termination, paths } = this.#parts;
-    if (!termination.due) return undefined;
-    const data = (this.#closing ??= this.#buildClose(builder, termination.due));
-    termination.due = undefined;
+    const frame = termination.takeDue(this.#now);
+    if (!frame) return undefined;
+    const data = (this.#closing ??= this.#buildClose(builder, frame));
     if (data.length === 0 || data.length > paths.active.allowance) return undefined;
     return this.#transmit(copyBytes(data), paths.active, data.length);
   }

@@ -10,12 +10,12 @@ export class Termination {
   ended = false;
   /** When the endpoint may forget the connection. */
   deadline = Infinity;
-  /** Our CONNECTION_CLOSE, while it is due to be sent. */
-  due: CloseFrame | undefined;
   readonly #host: ConnectionHost;
   readonly #recovery: Recovery;
   readonly #qlog: Qlog | undefined;
   #frame: CloseFrame | undefined;
+  #due = false;
+  #lingers = false;
   #datagramsSince = 0;
 
   constructor(host: ConnectionHost, recovery: Recovery, qlog: Qlog | undefined) {
@@ -38,24 +38,38 @@ export class Termination {
   /** Ends because the peer has: from here on nothing is sent (§10.2.2, §10.3.1). */
   drain(error: HushwireError | undefined): void {
     this.#end(error, undefined, true);
-    this.#frame = this.due = undefined;
+    this.#frame = undefined;
   }
 
   /** The peer has not heard. We say it again, ever more rarely (§10.2.1). */
   onDatagram(): void {
     const count = ++this.#datagramsSince;
-    if ((count & (count - 1)) === 0) this.due = this.#frame;
+    if ((count & (count - 1)) === 0) this.#due = true;
+  }
+
+  /**
+   * Our CONNECTION_CLOSE, if it is due to be sent. The closing period starts at the first call, so
+   * that a caller who is slow to poll cannot let it run out with the peer never told.
+   */
+  takeDue(now: number): CloseFrame | undefined {
+    if (this.deadline === Infinity) {
+      this.deadline = now + (this.#lingers ? 3 * this.#recovery.probeTimeout : 0);
+    }
+    const frame = this.#due ? this.#frame : undefined;
+    this.#due = false;
+    return frame;
   }
 
   #end(error: HushwireError | undefined, frame: CloseFrame | undefined, linger: boolean): void {
     if (this.ended) return;
     this.ended = true;
-    this.#frame = this.due = frame;
+    this.#frame = frame;
+    this.#due = true;
+    this.#lingers = linger;
     this.#host.emit({ type: 'closed', error });
     this.#host.later((now) => {
       this.#qlog?.setTime(now);
       this.#qlog?.closed(error);
-      this.deadline = now + (linger ? 3 * this.#recovery.probeTimeout : 0);
     });
   }
 }
