@@ -68,3 +68,5 @@ export { QuicError, type QuicErrorCode } from './quic/errors.ts';
 export type { QuicClientOptions, QuicServerOptions } from './quic/options.ts';
 export type { Stream } from './quic/streams/stream.ts';
 export type { Streams } from './quic/streams/streams.ts';
+export { decode, DecodeError, type LengthPrefix, Reader } from './codec/reader.ts';
+export { encode, Writer } from './codec/writer.ts';

@@ -1,7 +1,11 @@
 import { HushwireError } from '../errors.ts';
+import { varintLength } from './varint.ts';
 
-/** How a vector's length is written: in 1 to 4 bytes (TLS), or as a varint (QUIC, MLS). */
-export type LengthPrefix = 1 | 2 | 3 | 4 | 'varint';
+/**
+ * How a vector's length is written: in 1 to 4 bytes as in TLS, as a `varint` of QUIC, or as in
+ * `mls`, which allows only the shortest varint, of up to 4 bytes (RFC 9420 §2.1.2).
+ */
+export type LengthPrefix = 1 | 2 | 3 | 4 | 'varint' | 'mls';
 
 /** Bytes that do not have the structure that they should. */
 export class DecodeError extends HushwireError<'ERR_DECODE'> {
@@ -79,7 +83,7 @@ export class Reader {
 
   /** The content of a length-prefixed vector, which must hold at least `minimum` bytes. */
   vector(prefix: LengthPrefix, minimum = 0): Uint8Array {
-    const length = prefix === 'varint' ? this.varint() : this.#integer(prefix);
+    const length = this.#length(prefix);
     if (length < minimum) {
       throw new DecodeError(`A vector holds ${length} bytes, and needs at least ${minimum}`);
     }
@@ -100,6 +104,19 @@ export class Reader {
   /** Throws unless everything has been read. */
   end(): void {
     if (this.remaining > 0) throw new DecodeError(`${this.remaining} bytes are left over`);
+  }
+
+  #length(prefix: LengthPrefix): number {
+    if (typeof prefix === 'number') return this.#integer(prefix);
+    const start = this.#offset;
+    const length = this.varint();
+    const size = this.#offset - start;
+    if (prefix === 'mls' && (size === 8 || size !== varintLength(length))) {
+      throw new DecodeError(
+        `MLS does not allow the length ${length} to be written in ${size} bytes`,
+      );
+    }
+    return length;
   }
 
   #integer(size: number): number {

@@ -55,8 +55,9 @@ export class Writer {
 
   /** A length-prefixed vector of the given bytes, or of what `content` writes. */
   vector(prefix: LengthPrefix, content: Uint8Array | ((writer: Writer) => unknown)): this {
-    if (prefix === 'varint') {
+    if (typeof prefix !== 'number') {
       const data = typeof content === 'function' ? encode(content) : content;
+      if (prefix === 'mls') checkRange(data.length, 2 ** 30);
       return this.varint(data.length).bytes(data);
     }
     const start = this.#reserve(prefix);
