@@ -1,6 +1,7 @@
 import { Command } from 'commander';
 import { certCommand } from './cert.ts';
 import { connectCommand } from './connect.ts';
+import { decryptCommand } from './decrypt.ts';
 import { echCommand } from './ech.ts';
 import { fetchCommand } from './fetch.ts';
 import { examples } from './help.ts';
@@ -20,6 +21,7 @@ const COMMANDS: readonly (() => Command)[] = [
   certCommand,
   verifyCommand,
   echCommand,
+  decryptCommand,
 ];
 
 /** Runs the `hushwire` command. A wrong call throws, and `exitWith` turns that into a status. */

@@ -32,11 +32,11 @@ export async function setupSender(
   };
 }
 
-/** Sets up a recipient, or gives `undefined` if `enc` is not valid. */
+/** Sets up a recipient, or gives `undefined` if `enc` is not valid. Bytes are the shared secret. */
 export async function setupRecipient(
   provider: CryptoProvider,
   algorithms: HpkeAlgorithms,
-  key: AgreementKey,
+  key: AgreementKey | Uint8Array,
   enc: Uint8Array,
   info: Uint8Array,
 ): Promise<HpkeRecipient | undefined> {
@@ -112,7 +112,8 @@ class RecordingKem extends Dhkem {
   }
 
   override async decap(parameters: Parameters<Dhkem['decap']>[0]): Promise<ArrayBuffer> {
-    const secret = await super.decap(parameters);
+    const key: unknown = parameters.recipientKey;
+    const secret = await (key instanceof Uint8Array ? resolveBuffer(key) : super.decap(parameters));
     RecordingKem.#secrets.set(parameters, secret);
     return secret;
   }

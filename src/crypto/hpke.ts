@@ -1,3 +1,4 @@
+import { EMPTY } from '../codec/bytes.ts';
 import type { AeadName, AgreementCurve, AgreementKey } from './provider.ts';
 import type { CryptoProvider, HashName } from './provider.ts';
 import { HushwireError } from '../errors.ts';
@@ -51,6 +52,18 @@ export async function setupHpkeRecipient(
   const algorithms = requireAlgorithms(suite);
   library ??= await import('./hpke-library.ts');
   return library.setupRecipient(provider, algorithms, key, enc, info);
+}
+
+/** The recipient's context, from the KEM's shared secret as a key log has it (RFC 9850 §2.3). */
+export async function recoverHpkeRecipient(
+  provider: CryptoProvider,
+  suite: HpkeSuite,
+  sharedSecret: Uint8Array,
+  info: Uint8Array,
+): Promise<HpkeRecipient | undefined> {
+  const algorithms = requireAlgorithms(suite);
+  library ??= await import('./hpke-library.ts');
+  return library.setupRecipient(provider, algorithms, sharedSecret, EMPTY, info);
 }
 
 /** Whether we implement all three parts of `suite`. */

@@ -1,0 +1,140 @@
+import { createReadStream } from 'node:fs';
+import { stat } from 'node:fs/promises';
+import { HushwireError, invalidOption, messageOf } from '../../errors.ts';
+import { fileError } from '../../node/files.ts';
+import { KeyLog } from '../key-log.ts';
+import { type DecoderOptions, type Settings, settingsOf } from '../options.ts';
+import { Backlog } from '../ordered-bytes.ts';
+import { type ConnectionEvent, Connections } from './connections.ts';
+import { CaptureFile, type CaptureItem } from './file.ts';
+import { QuicFlows } from './quic.ts';
+import { isKnownLink, readSegment } from './segment.ts';
+import { TcpStreams } from './tcp.ts';
+
+/** The keys for a capture. Secrets that the capture itself holds are added to `keyLog`. */
+export type CaptureOptions = Pick<DecoderOptions, 'keyLog' | 'echKeys'>;
+
+/** Something in a capture. Its `time` is in milliseconds since 1970. */
+export type CaptureEvent =
+  | ConnectionEvent
+  /** The last event. */
+  | {
+      readonly type: 'capture-end';
+      readonly packets: number;
+      readonly connections: number;
+      /** What kept a part of the file from being read. */
+      readonly problems: readonly string[];
+    };
+
+/**
+ * Decodes every TLS and QUIC connection in a pcap or pcapng capture, given its path or its bytes,
+ * in bounded memory. It throws only if the capture cannot be opened, or is none.
+ */
+export async function* decodeCapture(
+  source: string | AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+  options: CaptureOptions = {},
+): AsyncGenerator<CaptureEvent, void> {
+  const { keyLog = new KeyLog(), echKeys } = settingsOf('decodeCapture', options, []);
+  if (typeof source === 'string') await loadEmbeddedSecrets(source, keyLog);
+  const capture = new Capture(
+    { keyLog, echKeys, waitForKeys: false },
+    options.keyLog !== undefined,
+  );
+  const file = new CaptureFile();
+  let damage: string | undefined;
+  for await (const piece of typeof source === 'string' ? readPieces(source) : source) {
+    if (!(piece instanceof Uint8Array))
+      throw invalidOption('source', 'must be a path, or give Uint8Arrays');
+    const { items, fault } = readItems(file, piece);
+    for (const item of items) {
+      if (item.type === 'secrets') keyLog.add(item.keyLog);
+      else await capture.receive(item);
+      for (const event of capture.events.splice(0)) yield event;
+    }
+    if ((damage = fault)) break;
+  }
+  if (!damage && !file.end())
+    damage = `The capture is cut off in the packet at byte ${file.offset}`;
+  await capture.end(damage);
+  yield* capture.events;
+}
+
+/** The connections of one capture. */
+class Capture {
+  readonly events: CaptureEvent[] = [];
+  readonly #connections: Connections;
+  readonly #tcp: TcpStreams;
+  readonly #quic: QuicFlows;
+  readonly #unknownLinks = new Set<number>();
+  #packets = 0;
+
+  constructor(settings: Settings & { keyLog: KeyLog }, keysGiven: boolean) {
+    this.#connections = new Connections((event) => {
+      // To a mere observer, having no key is no news.
+      const isMissingKey = event.type === 'problem' && event.code === 'ERR_INSPECT_MISSING_KEY';
+      if (!isMissingKey || keysGiven || settings.keyLog.size > 0) this.events.push(event);
+    });
+    const backlog = new Backlog();
+    this.#tcp = new TcpStreams(settings, this.#connections, backlog);
+    this.#quic = new QuicFlows(settings, this.#connections, backlog);
+  }
+
+  receive({ linkType, data, time }: CaptureItem & { type: 'packet' }): Promise<void> | undefined {
+    this.#packets++;
+    if (!isKnownLink(linkType)) this.#unknownLinks.add(linkType);
+    const segment = readSegment(linkType, data);
+    if (!segment) return undefined;
+    return segment.tcp
+      ? this.#tcp.receive(segment, segment.tcp, time)
+      : this.#quic.receive(segment, time);
+  }
+
+  async end(damage: string | undefined): Promise<void> {
+    await this.#connections.endAll(damage !== undefined);
+    const problems = [...this.#unknownLinks].map(
+      (type) => `Packets of link type ${type} cannot be read`,
+    );
+    if (damage) problems.push(damage);
+    this.events.push({
+      type: 'capture-end',
+      packets: this.#packets,
+      connections: this.#connections.count,
+      problems,
+    });
+  }
+}
+
+/** Once a file's header has been read, damage only ends it early. */
+function readItems(file: CaptureFile, piece: Uint8Array): { items: CaptureItem[]; fault?: string } {
+  const items = [];
+  try {
+    for (const item of file.push(piece)) items.push(item);
+    return { items };
+  } catch (error) {
+    if (file.offset === 0) throw error;
+    const problem =
+      error instanceof HushwireError
+        ? messageOf(error)
+        : 'Cannot read the capture: a block is too short';
+    return { items, fault: `${problem}, at byte ${file.offset}` };
+  }
+}
+
+/** A pcapng file may have its secrets after the packets that need them, so it is read twice. */
+async function loadEmbeddedSecrets(path: string, keyLog: KeyLog): Promise<void> {
+  if (!(await stat(path).catch(() => undefined))?.isFile()) return;
+  const file = new CaptureFile();
+  for await (const piece of readPieces(path)) {
+    const { items, fault } = readItems(file, piece);
+    for (const item of items) if (item.type === 'secrets') keyLog.add(item.keyLog);
+    if (fault || file.format === 'pcap') return;
+  }
+}
+
+async function* readPieces(path: string): AsyncGenerator<Uint8Array> {
+  try {
+    yield* createReadStream(path, { highWaterMark: 256 * 1024 });
+  } catch (cause) {
+    throw fileError('ERR_FILE_READ', 'read the capture', path, cause);
+  }
+}
