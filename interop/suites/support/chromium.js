@@ -41,7 +41,7 @@ write(
 );
 
 const server = new Program(process.execPath, [
-  ...[inProject('dist/cli/main.js'), 'serve', join(folder, 'www'), '--port', PORT, '-v'],
+  ...[inProject('dist/bundle/cli.js'), 'serve', join(folder, 'www'), '--port', PORT, '-v'],
   ...['--cert', write('cert.pem', pem.cert + pem.key), '--ech-key', write('ech.pem', key.toPem())],
   ...(scenario === 'h3' ? [] : ['--alpn', 'h2']),
 ]);
