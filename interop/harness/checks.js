@@ -18,14 +18,14 @@ export class Lacking extends Error {
 
 /** No check may pass for want of being able to read. */
 export function everyPacketOpens({ packets }) {
-  // A late packet to a connection or an ID that has been given up may draw a stateless reset.
   const givesUp = ({ type }) => type === 'connection_close' || type === 'retire_connection_id';
-  let givenUp = false;
+  // A connection ID that has been corrupted or given up may draw a stateless reset.
+  let strayIds = false;
   for (const { type, sender, frames, connection, datagram } of packets) {
-    givenUp ||= frames?.some(givesUp);
-    const mayBeReset = givenUp && type === '1-rtt' && (!connection || isClosed(connection));
-    const readable = frames || type === 'retry' || type === 'other-version' || mayBeReset;
-    demand(readable, `the ${sender}'s ${type} packet at ${datagram.sentAt} ms does not open`);
+    strayIds ||= datagram.fate === 'corrupted' || frames?.some(givesUp);
+    if (frames || type === 'retry' || type === 'other-version') continue;
+    const isReset = strayIds && type === '1-rtt' && (!connection || isClosed(connection));
+    demand(isReset, `the ${sender}'s ${type} packet at ${datagram.sentAt} ms does not open`);
   }
 }
 
@@ -209,13 +209,19 @@ export const newPathsValidated =
     const responses = connection.frames('client', 'path_response').map(({ data }) => hex(data));
     const challenges = connection.frames('server', 'path_challenge');
     for (const [path, first] of [...firsts].slice(1)) {
-      const opens = challenges.some(({ packet }) => packet === first);
-      demand(opens, `the server's first packet to ${path} has no PATH_CHALLENGE`);
-      // A path that appears as the client is leaving cannot be validated any more.
-      if (dueAt(first) >= closedAt(connection)) continue;
+      // On a path that appears as the client closes, the server may send only CONNECTION_CLOSE.
+      if (first.datagram.sentAt >= closedAt(connection)) continue;
       const onPath = challenges.filter(({ packet }) => packet.datagram.mapped === path);
+      const opens = onPath[0]?.packet === first;
+      const answersProbe = first.frames.some(({ type }) => type === 'path_response');
+      demand(opens || answersProbe, `the server's first packet to ${path} has no PATH_CHALLENGE`);
       const answered = onPath.some(({ data }) => responses.includes(hex(data)));
-      demand(answered, `the client answered no PATH_CHALLENGE to ${path}`);
+      const tooLate = dueAt(first) >= closedAt(connection);
+      demand(answered || tooLate, `the client answered no PATH_CHALLENGE to ${path}`);
+      if (!opens) {
+        const evidence = 'sends its PATH_CHALLENGE after, not in, its first packet on the new path';
+        throw new Lacking('server', `${evidence}; the client does move, with a new connection ID`);
+      }
     }
   };
 

@@ -1,10 +1,8 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { availableParallelism, loadavg } from 'node:os';
 import { join } from 'node:path';
 import { Lacking } from './checks.js';
 import { dissect } from './dissect.js';
-
-/** A relay that is this late on average has been waiting for a core, and so have the stacks. */
-const STARVED_MILLISECONDS = 15;
 
 /**
  * The verdict on a played cell: `passed`, `lacking` (the peer, by the evidence in `detail`) or
@@ -13,7 +11,7 @@ const STARVED_MILLISECONDS = 15;
 export function judge(cell, folder, played) {
   const datagrams = readTrace(folder);
   try {
-    checkEnding(cell, played);
+    checkEnding(cell, played, datagrams);
     checkFiles(folder, played.files);
     const seen = { ...dissect(datagrams, readKeyLogs(folder)), files: played.files, stacks: cell };
     for (const check of cell.definition.checks) check(seen);
@@ -23,8 +21,7 @@ export function judge(cell, folder, played) {
     if (error instanceof Lacking && cell[error.side] !== 'hushwire') {
       return { verdict: 'lacking', detail: error.message.replace('the', cell[error.side]) };
     }
-    const starved = lateness(datagrams) > STARVED_MILLISECONDS;
-    return { verdict: 'failed', detail: error.message, starved };
+    return { verdict: 'failed', detail: error.message, starved: isStarved(datagrams) };
   }
 }
 
@@ -41,9 +38,11 @@ export function readKeyLogs(folder) {
   return paths.map((path) => readFileSync(path, 'utf8')).join('\n');
 }
 
-function checkEnding({ definition }, { ending, programs }) {
+function checkEnding({ definition }, { ending, programs }, datagrams) {
   const lastWords = (role) => programs[role].output.trim().split('\n').at(-1);
-  if (ending === 'timeout') throw new Error(`the client took over ${definition.seconds} s`);
+  const isLate = ({ sender, sentAt }) => sender === 'client' && sentAt > 1000 * definition.seconds;
+  if (ending === 'timeout' || datagrams.some(isLate))
+    throw new Error(`the client took over ${definition.seconds} s`);
   if (ending === 'server') throw new Error(`the server stopped: ${lastWords('server')}`);
   if (ending !== 0) throw new Error(`the client ended with ${ending}: ${lastWords('client')}`);
 }
@@ -59,7 +58,9 @@ function checkFiles(folder, files) {
   }
 }
 
-function lateness(datagrams) {
+/** Whether the relay was late by a link's delay on average, or most processes had to wait. */
+function isStarved(datagrams) {
   const carried = datagrams.filter(({ arrivedAt }) => arrivedAt);
-  return carried.reduce((total, d) => total + d.arrivedAt - d.dueAt, 0) / carried.length;
+  const lateness = carried.reduce((total, d) => total + d.arrivedAt - d.dueAt, 0) / carried.length;
+  return lateness > 15 || loadavg()[0] > 3 * availableParallelism();
 }

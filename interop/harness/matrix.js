@@ -2,7 +2,7 @@
 //
 //   node interop/harness/matrix.js [CASE...] [--client STACK] [--server STACK] [--quick]
 //                                  [--jobs N] [--keep]
-import { rmSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { relative } from 'node:path';
 import { parseArgs } from 'node:util';
 import { buildPeer, inProject } from '../peers/index.js';
@@ -21,6 +21,7 @@ const PAIRS = [
 ];
 // The cases that take longest. What they try, the simulator tries too.
 const SLOW = /^(handshake(loss|corruption)|transfercorruption|blackhole|rebind-port)$/;
+const RESULTS = inProject('build/interop');
 
 const { values: options, positionals: names } = parseArgs({
   allowPositionals: true,
@@ -33,6 +34,10 @@ const { values: options, positionals: names } = parseArgs({
   },
 });
 
+// An exit stops the stacks too, which being killed would not.
+process.once('SIGTERM', () => process.exit(143));
+
+mkdirSync(RESULTS, { recursive: true });
 const cells = chooseCells();
 const uses = (stack) => cells.some(({ client, server }) => client === stack || server === stack);
 await Promise.all([
@@ -51,13 +56,16 @@ await Promise.all([
   ...cells.filter(isIdle).map(run),
   ...Array.from({ length: options.jobs }, takeTurns),
 ]);
-for (const cell of cells.filter(({ starved }) => starved)) {
-  console.error('The machine was too busy to keep time. Playing that cell again, alone.');
-  await run(cell);
-}
+const starved = cells.filter((cell) => cell.starved);
+for (const cell of starved) await run(cell);
 
 const count = (verdict) => cells.filter((cell) => cell.verdict === verdict).length;
 console.log(`\n${table(cells)}\n`);
+if (starved.length > 0) {
+  console.log(
+    `Played again alone, after failing on a busy machine: ${starved.map(nameOf).join('; ')}.`,
+  );
+}
 console.log(
   `matrix: ${count('passed')} passed, ${count('failed')} failed, ${count('lacking')} skipped`,
 );
@@ -88,20 +96,20 @@ function refuseUnknown(name, known) {
 
 async function run(cell) {
   const { definition, client, server } = cell;
-  const folder = inProject(`build/interop/${definition.name}/${client}-to-${server}`);
+  const folder = mkdtempSync(`${RESULTS}/${definition.name}.${client}.${server}.`);
   const start = performance.now();
   const result = await play(cell, folder, { qlog: options.keep }).then(
     (played) => judge(cell, folder, played),
     (error) => ({ verdict: 'failed', detail: error.message }),
   );
-  Object.assign(cell, { detail: undefined, starved: false }, result);
+  Object.assign(cell, { detail: undefined }, result);
   const seconds = ((performance.now() - start) / 1000).toFixed(1);
   const kept = options.keep || result.verdict === 'failed';
   const notes = [result.detail, kept && `see ${relative('.', folder)}`].filter(Boolean);
-  console.error(
-    [`${result.verdict} ${definition.name}, ${client} to ${server}, ${seconds} s`, ...notes].join(
-      '; ',
-    ),
-  );
+  console.error([`${result.verdict} ${nameOf(cell)}, ${seconds} s`, ...notes].join('; '));
   if (!kept) rmSync(folder, { recursive: true });
+}
+
+function nameOf({ definition, client, server }) {
+  return `${definition.name}, ${client} to ${server}`;
 }

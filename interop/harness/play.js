@@ -43,7 +43,8 @@ export async function play({ definition, client, server }, folder, { qlog = fals
       ...jobOf('client'),
       address: `${host}:${relay.port}`,
     });
-    const limit = setTimeout(1000 * definition.seconds, 'timeout', { ref: false });
+    // The trace says whether the client kept to its time. This only stops one that has not.
+    const limit = setTimeout(1000 * (definition.seconds + 5), 'timeout', { ref: false });
     const ending = await Promise.race([
       programs.client.exited,
       programs.server.exited.then(() => 'server'),
@@ -61,7 +62,6 @@ export async function play({ definition, client, server }, folder, { qlog = fals
 }
 
 async function prepare({ sizes, nameLength, intermediates, ech }, folder) {
-  fs.rmSync(folder, { recursive: true, force: true });
   const [certs, www, downloads] = ['certs', 'www', 'downloads'].map((name) => join(folder, name));
   for (const path of [certs, www, downloads]) fs.mkdirSync(path, { recursive: true });
 

@@ -1,6 +1,6 @@
 // Lists the packets and frames of a cell that failed, or that was played with --keep.
 //
-//   node interop/harness/show.js build/interop/CASE/CLIENT-to-SERVER
+//   node interop/harness/show.js FOLDER
 import { dissect } from './dissect.js';
 import { readKeyLogs, readTrace } from './judge.js';
 import { hex } from './packets.js';

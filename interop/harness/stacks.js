@@ -50,6 +50,7 @@ function startEndpoint(role, job) {
     DOWNLOADS: job.downloads,
     BIND: role === 'server' ? job.address : job.address.replace(/\d+$/, '0'),
     PREFERRED_ADDRESSES: job.preferredAddress,
+    BEHIND_RELAY: '1',
     SERVER_NAME: job.serverName,
     ECH_KEY: job.echKey,
     ECH_CONFIGS: job.echConfigs,

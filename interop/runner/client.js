@@ -34,6 +34,8 @@ async function download(urls, settings, options, stayFor) {
     ...addressOf(urls[0]),
     localAddress: settings.bind,
     alpn: ['hq-interop'],
+    // After a NAT has rebound, the server cannot reach a client that only listens.
+    keepAlive: 2000,
   });
   if (settings.testcase === 'keyupdate') connection.updateKeys();
   const get = async (url) => {

@@ -44,10 +44,10 @@ function read({ www }, path) {
   return readFile(join(www, basename(path)));
 }
 
-/** Each of these addresses already leads to the listener's socket. */
-function preferredAddress({ preferredAddresses }) {
+/** A relay holds the preferred address itself, and forwards it to the listener's socket. */
+function preferredAddress({ preferredAddresses, behindRelay }) {
   const ofFamily = (family) => preferredAddresses.find(({ host }) => isIP(host) === family);
-  return { ipv4: ofFamily(4), ipv6: ofFamily(6), bind: false };
+  return { ipv4: ofFamily(4), ipv6: ofFamily(6), bind: !behindRelay };
 }
 
 function announce({ address }) {

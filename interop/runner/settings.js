@@ -13,7 +13,8 @@ const TESTCASES = {
   multiconnect: { both: { handshakeTimeout: 120_000, idleTimeout: 120_000 } },
   chacha20: { both: { cipherSuites: ['TLS_CHACHA20_POLY1305_SHA256'] } },
   retry: { server: { retry: 'always' } },
-  zerortt: { both: { earlyData: true } },
+  // The runner would count probes of the path's MTU as data that missed 0-RTT.
+  zerortt: { both: { earlyData: true }, client: { maxUdpPayloadSize: 1200 } },
   v2: { both: { versions: [2, 1] } },
 };
 
@@ -33,6 +34,7 @@ export function readSettings(env) {
     preferredAddresses: words(env.PREFERRED_ADDRESSES).map((a) =>
       addressOf(new URL(`https://${a}`)),
     ),
+    behindRelay: Boolean(env.BEHIND_RELAY),
     inCerts: (name) => join(env.CERTS, name),
     www: env.WWW,
     downloads: env.DOWNLOADS,

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"time"
 
 	"github.com/quic-go/quic-go"
 	"github.com/quic-go/quic-go/http3"
@@ -20,7 +21,13 @@ type quicStream struct{ *quic.Stream }
 func (s quicStream) CloseWrite() error { return s.Close() }
 
 func quicConfig(o *options) *quic.Config {
+	var keepAlive time.Duration
+	if o.downloads != "" {
+		// After a NAT has rebound, the server cannot reach a client that only listens.
+		keepAlive = 2 * time.Second
+	}
 	return &quic.Config{
+		KeepAlivePeriod:                keepAlive,
 		HandshakeIdleTimeout:           patience,
 		MaxIdleTimeout:                 patience,
 		Allow0RTT:                      o.earlyData,

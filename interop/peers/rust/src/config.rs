@@ -51,6 +51,10 @@ fn transport(options: &Options) -> Result<Arc<quinn::TransportConfig>> {
     let mut config = quinn::TransportConfig::default();
     // Long enough for a handshake at 30% loss on a busy machine.
     config.max_idle_timeout(Some(Duration::from_secs(120).try_into()?));
+    if options.app == App::Hq && !options.is_server {
+        // After a NAT has rebound, the server cannot reach a client that only listens.
+        config.keep_alive_interval(Some(Duration::from_secs(2)));
+    }
     if options.early_data {
         // The zerortt case would count its probes as data that missed 0-RTT.
         config.mtu_discovery_config(None);
