@@ -129,9 +129,16 @@ function describe(details: HandshakeDetails, verbose: boolean): string[] {
       ),
     ),
     verbose && details.random && `random ${details.random}`,
-    verbose && cipherSuites && cipherSuites.length > 1 && `suites ${cipherSuites.join(' ')}`,
-    verbose && extensions?.length && `extensions ${extensions.join(' ')}`,
+    ...(verbose && cipherSuites && cipherSuites.length > 1 ? wrapped('suites', cipherSuites) : []),
+    ...(verbose && extensions?.length ? wrapped('extensions', extensions) : []),
   ].filter((line) => typeof line === 'string' && line !== '') as string[];
+}
+
+function wrapped(heading: string, words: readonly string[]): string[] {
+  const lines = words.join(' ').match(/\S.{0,69}(?= |$)/g) ?? [];
+  return lines.map(
+    (line, index) => `${index === 0 ? heading : ' '.repeat(heading.length)} ${line}`,
+  );
 }
 
 function closeCode({ application, errorCode }: DecoderEvent & { type: 'close' }): string {

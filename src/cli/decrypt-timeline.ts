@@ -38,7 +38,7 @@ export class Timelines {
     }
     const timeline = this.#timelines.get(event.connection)!;
     this.#waiting -= timeline.size;
-    if (event.type === 'connection-end') timeline.ended = true;
+    if (event.type === 'connection-end') timeline.end();
     else if ('transport' in event) timeline.addLine(event.time, '', ['New path', pathOf(event)]);
     else timeline.add(event);
     this.#waiting += timeline.size;
@@ -98,12 +98,22 @@ class Timeline {
       !event.frames &&
       !UNPROTECTED.includes(event.packetType)
     ) {
-      return void this.#extend(event, 'Encrypted', `${event.packetType} packet`, event.length);
+      return void this.#extend(
+        event,
+        `Encrypted ${event.packetType.replace('rtt', 'RTT')}`,
+        'packet',
+        event.length,
+      );
     }
     const wording = wordingOf(event, this.#verbose);
     if (!wording) return;
     this.addLine(event.time, event.from ?? '', wording);
     if (event.type === 'key-update' || !this.#isQuic) this.#runs.clear();
+  }
+
+  end(): void {
+    this.ended = true;
+    this.size += LINE_COST;
   }
 
   addLine(time: number, from: string, wording: Wording): void {
@@ -194,7 +204,7 @@ function describeRun({ time, last, unit, count, length, start, ended }: Run): st
   const size = counted(length, 'byte') + (unit ? ` in ${counted(count, unit)}` : '');
   const summary = joined(
     last - time >= 1 ? `${size} over ${(last - time).toFixed(0)} ms` : size,
-    ended && 'end',
+    ended && 'complete',
   );
   return start === '' ? summary : `${summary}: ${preview(start, length)}`;
 }

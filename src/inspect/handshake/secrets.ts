@@ -68,5 +68,6 @@ export class Secrets {
 }
 
 const { client, server } = TRAFFIC_LABELS;
-const SEARCHED: readonly string[] = [server.handshake, client.handshake, client.early];
+/** The secrets of what each side encrypts first, if the client does not wait for the server. */
+const SEARCHED: readonly string[] = [server.handshake, client.early];
 const ANY_TRAFFIC = [...Object.values(server), ...Object.values(client), 'CLIENT_RANDOM'];
