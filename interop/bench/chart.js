@@ -1,6 +1,6 @@
 import { verdicts } from './verdicts.js';
 
-const [WIDTH, TOP, LINE] = [900, 76, 26];
+const [WIDTH, TOP, LINE] = [920, 76, 26];
 /** Where the target is, the width of one doubling, and how many fit on each side. */
 const [TARGET_X, DOUBLING, DOUBLINGS] = [500, 75, 2];
 const VALUES_X = TARGET_X + DOUBLING * DOUBLINGS + 16;

@@ -157,11 +157,8 @@ function tenTimes(things, work, amount, figure) {
     method: fixedAmount(amount, 1),
     figure,
     settings: { work },
-    contenders: [
-      variant(hushwireQuic, 'at 10N', {}),
-      variant(hushwireQuic, 'at N', { pieces: 10 }),
-    ],
-    targets: [{ against: 'at N', atMost: 1.3 }],
+    contenders: [variant(hushwireQuic, '10N', {}), variant(hushwireQuic, 'N', { pieces: 10 })],
+    targets: [{ against: 'N', atMost: 1.3 }],
   };
 }
 
