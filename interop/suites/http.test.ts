@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { fileHandler } from '../../src/http/server/files.ts';
 import { webPkiVerifier } from '../../src/index.ts';
-import { startProcess } from '../../test/support/cli.ts';
+import { runCli, startProcess } from '../../test/support/cli.ts';
 import { a, https } from '../../test/support/dns.ts';
 import {
   dohIdentity,
@@ -169,7 +169,21 @@ describe.each([
   });
 });
 
-async function startNginx() {
+test('`hushwire fetch` reads a file from an nginx that has only TLS 1.2', async () => {
+  const [url, report] = [await startNginx('TLSv1.2'), scratchFile('report.json')];
+  const { status, stderr, stdoutBytes } = await runCli([
+    'fetch',
+    '--cacert',
+    ca.certFile,
+    '--report',
+    report,
+    `${url}/file`,
+  ]);
+  expect([status, stderr, sha256(stdoutBytes)]).toEqual([0, '', sha256(content)]);
+  expect(JSON.parse(readFileSync(report, 'utf8'))).toMatchObject({ tlsVersion: '1.2', alpn: 'h2' });
+});
+
+async function startNginx(tlsVersion = 'TLSv1.3') {
   const placeholder = createServer();
   const { port, url } = await listening(placeholder);
   placeholder.close();
@@ -185,7 +199,7 @@ async function startNginx() {
       gzip on; gzip_types *; keepalive_requests 3;
       server {
         listen 127.0.0.1:${port} ssl http2;
-        ssl_protocols TLSv1.3; ssl_certificate ${leaf.certFile}; ssl_certificate_key ${leaf.keyFile};
+        ssl_protocols ${tlsVersion}; ssl_certificate ${leaf.certFile}; ssl_certificate_key ${leaf.keyFile};
         root ${www};
         location = /moved { return 302 /file; }
       }

@@ -8,7 +8,7 @@ import * as tls from 'node:tls';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { createConnector } from '../../src/http/index.ts';
 import { MAX_RUNNING_HANDLERS, POOL_PROBE_AFTER } from '../../src/http/limits.ts';
-import { newEchKey } from '../support/ech.ts';
+import { newEchKey } from '../../test/support/ech.ts';
 import {
   gate,
   identity,
@@ -18,7 +18,7 @@ import {
   startProxy,
   testFetch,
   verifier,
-} from '../support/http.ts';
+} from '../../test/support/http.ts';
 
 // Node's own undici sets the global dispatcher when it loads, if the package has not done so first.
 await fetch('data:,');
