@@ -99,14 +99,16 @@ export class TransferView {
   }
 
   #summary({ files, identicalFiles, totalBytes, transferredBytes }: TransferResult): string {
-    const skipped = this.#skipped > 0 ? `; ${this.#skipped} skipped, as listed above` : '';
     const what = describeOffer({ files, totalBytes });
+    const skipped =
+      this.#skipped > 0 ? `\nSkipped ${counted(this.#skipped, 'path')}, listed above` : '';
     if (files > 0 && identicalFiles === files)
       return `Already there and identical: ${what}${skipped}`;
     const seconds = (performance.now() - this.#startedAt!) / 1000;
     const time = seconds < 10 ? `${seconds.toFixed(1)}s` : formatDuration(seconds);
     const speed = seconds < 1 ? '' : ` at ${formatBytes(transferredBytes / seconds)}/s`;
-    const kept = identicalFiles > 0 ? `; ${counted(identicalFiles, 'file')} already there` : '';
+    const kept =
+      identicalFiles > 0 ? `\nAlready there and identical: ${counted(identicalFiles, 'file')}` : '';
     const verb = this.#role === 'sender' ? 'Sent' : 'Received';
     return `${verb} ${what}${this.#destination} (${time}${speed})${kept}${skipped}`;
   }

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 
 /** What the name of a partial file says. */
 export interface PartialName {
@@ -23,7 +23,7 @@ export function parsePartialName(name: string): PartialName | undefined {
 
 /** The `key` for a file's real name. */
 export function partialKey(name: string): string {
-  return createHash('sha256').update(name).digest('hex').slice(0, 24);
+  return hash('sha256', name).slice(0, 24);
 }
 
 /** Whether any version of Hushwire, on any file system, could take `name` for a partial file. */

@@ -10,20 +10,23 @@ import { EntryList } from '../../src/transfer/wire/list.ts';
 import * as wire from '../../src/transfer/wire/messages.ts';
 import { entry } from '../support/transfer.ts';
 
-test('the hash is the GMAC that openssl computes, however the bytes are cut up', () => {
-  const [key, input] = [randomBytes(32), randomBytes(1000)];
-  const digest = new Digests(key).ofContent({ index: 2, offset: 2 ** 32 });
-  for (let i = 0; i < input.length; i += 7) digest.update(input.subarray(i, i + 7));
-  const options = [`hexkey:${key.toString('hex')}`, 'hexiv:010000020000000100000000'];
-  const args = [
-    'mac',
-    '-binary',
-    '-cipher',
-    'AES-256-GCM',
-    ...options.flatMap((each) => ['-macopt', each]),
-  ];
-  expect(digest.finish()).toEqual(execFileSync('openssl', [...args, 'GMAC'], { input }));
-});
+test.each([0, 1000, 40_000])(
+  'the hash of %i bytes in pieces is the GMAC that openssl computes',
+  (length) => {
+    const [key, input] = [randomBytes(32), randomBytes(length)];
+    const digest = new Digests(key).ofContent({ index: 2, offset: 2 ** 32 });
+    for (let i = 0; i < input.length; i += 7) digest.update(input.subarray(i, i + 7));
+    const options = [`hexkey:${key.toString('hex')}`, 'hexiv:010000020000000100000000'];
+    const args = [
+      'mac',
+      '-binary',
+      '-cipher',
+      'AES-256-GCM',
+      ...options.flatMap((each) => ['-macopt', each]),
+    ];
+    expect(digest.finish()).toEqual(execFileSync('openssl', [...args, 'GMAC'], { input }));
+  },
+);
 
 test('entries read back as they were written', () => {
   const entries = fc.record({

@@ -31,7 +31,7 @@ export async function authenticate(
 
   async function exchange(): Promise<Session> {
     const [ours, theirs] = [proofOf(role), proofOf(peer)];
-    const digests = new Digests(link.exportKey(DIGEST_LABEL));
+    const digestKey = link.exportKey(DIGEST_LABEL);
     const channel = new Channel(await link.stream(), peer);
     if (role !== listener) await channel.send('proof', ours);
     if (!equalBytes((await channel.receive('proof')).body, theirs)) {
@@ -42,7 +42,7 @@ export async function authenticate(
     }
     if (role === listener) await channel.send('proof', ours);
     await channel.flush();
-    return { link, channel, digests };
+    return { link, channel, digests: new Digests(digestKey) };
   }
 
   const deadline = AbortSignal.timeout(PROOF_TIMEOUT);

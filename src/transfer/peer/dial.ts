@@ -5,12 +5,12 @@ import { formatAddress } from '../../node/address.ts';
 import type { DialOptions } from '../../node/dial-options.ts';
 import { ATTEMPT_DELAY } from '../../node/limits.ts';
 import { connectQuic } from '../../node/quic/connect.ts';
+import { connectTls } from '../../node/tcp/connect.ts';
 import { pinnedVerifier } from '../../pki/verifiers/pinned.ts';
 import { codeOf, transferError } from '../errors.ts';
 import { TCP_DELAY } from '../limits.ts';
 import type { TransferOptions } from '../options.ts';
 import type { Ticket } from '../ticket.ts';
-import { connectTls } from '../../node/tcp/connect.ts';
 import { QUIC_OPTIONS, quicLink, tcpLink, TLS_OPTIONS, type Link } from './link.ts';
 
 /**

@@ -35,11 +35,8 @@ export class Committer {
   /** Takes a file whose partial file is complete, checked and closed. */
   async add(file: PlannedFile, partialName: string): Promise<void> {
     this.#waiting.push({ file, partialName });
-    if (this.#waiting.length >= MAX_UNCOMMITTED_FILES) {
-      await this.#committing;
-      this.#commitWaiting();
-    }
-    this.#timer ??= setTimeout(() => this.#commitWaiting(), BATCH_DELAY);
+    if (this.#waiting.length >= MAX_UNCOMMITTED_FILES) await this.#committing;
+    this.#schedule();
   }
 
   /** Commits all that it was given, and throws the first failure. */
@@ -71,14 +68,19 @@ export class Committer {
     if (this.#root !== undefined) fs.closeSync(this.#root);
   }
 
+  #schedule(): void {
+    if (this.#committing || this.#waiting.length === 0) return;
+    if (this.#waiting.length >= BATCH_FILES) this.#commitWaiting();
+    else this.#timer ??= setTimeout(() => this.#commitWaiting(), BATCH_DELAY);
+  }
+
   #commitWaiting(): void {
     clearTimeout(this.#timer);
     this.#timer = undefined;
     if (this.#committing || this.#waiting.length === 0) return;
     this.#committing = this.#commit(this.#waiting.splice(0)).then(() => {
       this.#committing = undefined;
-      if (this.#waiting.length > 0)
-        this.#timer ??= setTimeout(() => this.#commitWaiting(), BATCH_DELAY);
+      this.#schedule();
     });
   }
 
@@ -128,7 +130,9 @@ interface Finished {
   readonly partialName: string;
 }
 
-const BATCH_DELAY = 250;
+/** A batch starts at this many files, or after this many milliseconds. */
+const BATCH_FILES = 2048;
+const BATCH_DELAY = 1000;
 const MANY_FILES = 32;
 /** Twice Node's thread pool, so that it stays busy and the disk can join their commits. */
 const SYNCS_AT_ONCE = 8;

@@ -4,7 +4,13 @@ import { abortable } from '../../node/abort.ts';
 import { protocolError, transferError, type Role } from '../errors.ts';
 import { ABORT_TIMEOUT, MAX_QUEUED_BYTES, PING_INTERVAL, SILENCE_TIMEOUT } from '../limits.ts';
 import { abortError, abortReasonFor } from './abort-reasons.ts';
-import { decodeItems, encodeItems, messageHeader, MessageParser } from './messages.ts';
+import {
+  decodeItems,
+  encodeItems,
+  HEADER_LENGTH,
+  messageHeader,
+  MessageParser,
+} from './messages.ts';
 import type { ItemCodec, Message, MessageType } from './messages.ts';
 
 /** Messages in both directions over one stream, with backpressure and a watch on silence. */
@@ -22,7 +28,7 @@ export class Channel {
   #handing: Message[] = [];
   #inboxBytes = 0;
   #wake: (() => void) | undefined;
-  #outbox: Uint8Array[] = [];
+  readonly #outbox = Buffer.allocUnsafeSlow(OUTBOX_BYTES);
   #outboxBytes = 0;
   #peerGone = false;
 
@@ -85,7 +91,7 @@ export class Channel {
     this.signal.throwIfAborted();
     this.#post(messageHeader(type, body.length));
     if (body.length >= BATCH_BYTES) return this.#write(body);
-    this.#post(Buffer.from(body));
+    this.#post(body);
     if (this.#outboxBytes >= BATCH_BYTES) return this.flush();
   }
 
@@ -175,13 +181,13 @@ export class Channel {
   }
 
   #post(bytes: Uint8Array): void {
-    this.#outbox.push(bytes);
+    this.#outbox.set(bytes, this.#outboxBytes);
     this.#outboxBytes += bytes.length;
   }
 
   #takeOutbox(): Buffer {
-    const bytes = Buffer.concat(this.#outbox, this.#outboxBytes);
-    [this.#outbox, this.#outboxBytes] = [[], 0];
+    const bytes = Buffer.from(this.#outbox.subarray(0, this.#outboxBytes));
+    this.#outboxBytes = 0;
     return bytes;
   }
 
@@ -199,5 +205,7 @@ export class Channel {
 }
 
 const BATCH_BYTES = 64 * 1024;
+/** It is emptied on reaching a batch, and takes no body as long as one. */
+const OUTBOX_BYTES = 2 * BATCH_BYTES + 2 * HEADER_LENGTH;
 /** About what the objects of one queued message take. */
 const MESSAGE_OVERHEAD = 128;
