@@ -34,7 +34,7 @@ export interface PeerRecord extends PeerClaim {
 /** Who the peer should be, and who decides. */
 export interface PeerPolicy extends Pick<
   PeerCredentials,
-  'role' | 'serverName' | 'port' | 'echRejected'
+  'role' | 'serverName' | 'port' | 'echRejected' | 'resuming'
 > {
   readonly verifier: Verifier;
 }
@@ -88,7 +88,8 @@ export async function reauthenticatePeer(
 ): Promise<AuthenticatedPeer | undefined> {
   if (record.rawPublicKey && !config.rawPublicKeys) return undefined;
   try {
-    return await judge(config, policy, record, parseClaim(config.provider, record));
+    const parsed = parseClaim(config.provider, record);
+    return await judge(config, { ...policy, resuming: true }, record, parsed);
   } catch (error) {
     if (error instanceof CertificateError) return undefined;
     throw error;

@@ -1,5 +1,5 @@
 import { sign } from 'node:crypto';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { describe, expect, test, vi } from 'vitest';
 import { skipVerify } from '../../../src/dangerous.ts';
 import { allOf, generateIdentity, loadIdentity, memorySessionStore } from '../../../src/index.ts';
@@ -131,7 +131,7 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
       const site = await start({ clientVerifier: refusing });
       await expect(site.visit({ identity: alice })).rejects.toMatchObject({
         side: 'peer',
-        alert: 'bad_certificate',
+        alert: 'certificate_unknown',
       });
       const error = await site.failure;
       expect([error.code, error.cause, site.accepted]).toEqual([
@@ -208,6 +208,18 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     await site.visit(options);
     site.listener.update({ identity: secretIdentity });
     await expect(site.visit(options)).rejects.toMatchObject({ code: 'ERR_CERT_KEY_CHANGED' });
+  });
+
+  test('a key removed from known hosts is not learned again from a stored session', async () => {
+    const site = await startSite(transport, { identity });
+    const [file, sessionStore] = [scratchFile('known_hosts'), memorySessionStore()];
+    const visit = () => site.visit({ verifier: trustOnFirstUse({ file }), sessionStore });
+    await visit();
+    expect((await visit()).resumed).toBe(true);
+    site.listener.update({ identity: secretIdentity });
+    rmSync(file);
+    expect((await visit()).peerFingerprint).toBe(secretIdentity.fingerprint);
+    expect(readFileSync(file, 'utf8')).not.toContain(identity.fingerprint);
   });
 
   test('first use keeps no key from a connection on which ECH was rejected', async () => {
