@@ -2,6 +2,7 @@ import { connect } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { Awaitable } from '../../crypto/provider.ts';
 import { HushwireError, rejectUnknownOptions } from '../../errors.ts';
+import { EchRejectedError } from '../../tls/errors.ts';
 import { checkRecordOptions, startTlsClient, type RecordOptions } from '../../tls/record/start.ts';
 import { onAbort } from '../abort.ts';
 import { formatAddress, systemReason } from '../address.ts';
@@ -105,9 +106,17 @@ async function openTransport(
   { host, port, signal }: Attempt,
 ): Promise<Duplex> {
   if (socket === undefined) return connectTcp({ host, port, signal });
-  const transport = typeof socket === 'function' ? await socket({ host, port, signal }) : socket;
-  checkDuplex('socket', transport);
-  return transport;
+  try {
+    const transport = typeof socket === 'function' ? await socket({ host, port, signal }) : socket;
+    checkDuplex('socket', transport);
+    return transport;
+  } catch (cause) {
+    if (!(cause instanceof EchRejectedError)) throw cause;
+    // Passed on as it is, it would let a proxy replace the server's ECH config, or turn ECH off.
+    throw new HushwireError('ERR_CONNECT', `The socket function failed: ${cause.message}`, {
+      cause,
+    });
+  }
 }
 
 /** Opens a plain TCP connection. The caller must listen for its errors. */

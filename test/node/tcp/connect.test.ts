@@ -117,6 +117,16 @@ describe('when the server rejects ECH, connectTls', () => {
     expect(ports).toHaveLength(1);
   });
 
+  test("does not take a proxy's rejection for the server's", async () => {
+    const { port, options } = await stale([]);
+    const socket = vi.fn(() => tcp.dialPort(port, { ...options, ech: 'required' }));
+    await expect(tcp.dialPort(1, { ...options, socket })).rejects.toMatchObject({
+      code: 'ERR_CONNECT',
+      cause: { code: 'ERR_ECH_REJECTED' },
+    });
+    expect(socket).toHaveBeenCalledOnce();
+  });
+
   test('cannot retry on one given stream, and gives the new configs', async () => {
     const key = await newKey();
     const { port, options } = await stale([key]);
