@@ -1,3 +1,4 @@
+import { equalBytes } from '../../codec/bytes.ts';
 import {
   schemeFitsKey,
   SIGNATURE_SCHEME_NAMES,
@@ -7,11 +8,12 @@ import {
 } from '../../crypto/signature-schemes.ts';
 import type { Identity } from '../../pki/identity.ts';
 import { parsePublicKey } from '../../pki/public-key.ts';
+import { CertificateFields } from '../../pki/x509/certificate-fields.ts';
 import { callUser } from '../callbacks.ts';
 import { isIdentity } from '../config.ts';
 import type { TlsVersion } from '../connection-info.ts';
 import type { HandshakeSignature } from '../messages/certificate.ts';
-import type { IdentitySource } from '../options.ts';
+import type { CertificateRequestInfo, IdentitySource } from '../options.ts';
 
 /** The identity that we will show, and how we will sign with it. */
 export interface Credential {
@@ -30,6 +32,21 @@ export async function listIdentities<Request>(
     if (identities.every(isIdentity)) return identities;
     throw new TypeError('it must give an identity, an array of them, or undefined');
   });
+}
+
+/** A client's identities, with those from an authority that was asked for first (§4.5.1.2). */
+export async function listClientIdentities(
+  source: IdentitySource<CertificateRequestInfo> | undefined,
+  request: CertificateRequestInfo,
+): Promise<readonly Identity[]> {
+  const identities = await listIdentities(source, request);
+  const named = identities.filter(({ chain }) =>
+    chain.some(({ raw }) => {
+      const { rawIssuer } = new CertificateFields(raw);
+      return request.certificateAuthorities.some((name) => equalBytes(name, rawIssuer));
+    }),
+  );
+  return [...new Set([...named, ...identities])];
 }
 
 /** The identities that can be shown in one form. A certificate's key can, after the raw keys. */

@@ -11,7 +11,7 @@ import {
   chooseCredential,
   type Credential,
   knownSchemes,
-  listIdentities,
+  listClientIdentities,
   showableAs,
 } from '../authentication/identity-choice.ts';
 import type { AuthenticatedPeer } from '../authentication/peer.ts';
@@ -159,6 +159,6 @@ async function clientCredential(
   request: CertificateRequestInfo,
   rawPublicKey: boolean,
 ): Promise<Credential | undefined> {
-  const identities = await listIdentities(config.identity, request);
+  const identities = await listClientIdentities(config.identity, request);
   return chooseCredential(showableAs(identities, rawPublicKey), request.signatureSchemes, '1.3');
 }

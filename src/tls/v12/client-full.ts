@@ -3,7 +3,7 @@ import {
   chooseCredential,
   type Credential,
   knownSchemes,
-  listIdentities,
+  listClientIdentities,
   showableAs,
   signWith,
 } from '../authentication/identity-choice.ts';
@@ -130,7 +130,7 @@ async function clientCredential(
   request: LegacyCertificateRequest,
 ): Promise<Credential | undefined> {
   const signatureSchemes = knownSchemes(request.schemes);
-  const identities = await listIdentities(client.config.identity, {
+  const identities = await listClientIdentities(client.config.identity, {
     signatureSchemes,
     certificateAuthorities: request.authorities,
   });

@@ -7,9 +7,10 @@ import { Client } from 'undici';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { extractSecrets } from '../../../src/dangerous.ts';
 import { memorySessionStore } from '../../../src/index.ts';
-import { scratchFile } from '../../support/identities.ts';
+import { createCa, scratchFile } from '../../support/identities.ts';
 import { plainRecord, splitRecords } from '../../support/records.ts';
 import * as tcp from '../../support/tcp.ts';
+import { identity } from '../../support/tls.ts';
 
 const SUITES = ['TLS_AES_128_GCM_SHA256', 'TLS_AES_256_GCM_SHA384', 'TLS_CHACHA20_POLY1305_SHA256'];
 const payload = randomBytes(1_500_001);
@@ -231,3 +232,17 @@ describe('over our sockets', () => {
     });
   });
 });
+
+test.each(['1.3', '1.2'])(
+  'in TLS %s a client shows the identity from an authority that the server names',
+  async (maxVersion) => {
+    const authority = createCa();
+    const wanted = await authority.issue({ subject: '/CN=wanted' }).identity();
+    const port = await tcp.nodeServer(
+      (socket) => setImmediate(() => socket.end(socket.getPeerCertificate().subject.CN)),
+      { ca: authority.cert, requestCert: true, rejectUnauthorized: false },
+    );
+    const socket = await tcp.dialPort(port, { maxVersion, identity: [identity, wanted] });
+    expect(String(await tcp.readAll(socket))).toBe('wanted');
+  },
+);
