@@ -1,14 +1,13 @@
 import { accessSync, constants, readFileSync, realpathSync, statSync } from 'node:fs';
-import { readFile, rm, stat, writeFile } from 'node:fs/promises';
+import { readFile } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { fromBase64, printable, toBase64 } from '../../codec/bytes.ts';
 import { HushwireError, invalidOption } from '../../errors.ts';
 import { MEMORY_STORE_SESSIONS_A_KEY } from '../../tls/limits.ts';
 import type { SessionStore } from '../../tls/session/store.ts';
-import { fileError, systemCodeOf, writePrivateFile } from '../files.ts';
+import { fileError, systemCodeOf } from '../files.ts';
 import { MAX_FILE_SESSIONS, MAX_PENDING_STORE_OPERATIONS } from '../limits.ts';
-import { SESSION_LOCK_LIFETIME, SESSION_LOCK_WAIT } from '../limits.ts';
+import { lockFile } from './file-lock.ts';
 
 /**
  * Keeps a client's sessions in a file of mode 0600, which processes may share. The file holds
@@ -49,7 +48,6 @@ export function fileSessionStore(file: string): SessionStore {
 
 const FORMAT = 'hushwire-sessions';
 const VERSION = 1;
-const LOCK_POLL_INTERVAL = 10;
 
 interface Entry {
   readonly key: string;
@@ -78,8 +76,7 @@ async function editLocked<Result>(
   path: string,
   change: (entries: Entry[]) => Result,
 ): Promise<Result> {
-  const lock = `${path}.lock`;
-  await acquire(lock);
+  const lock = await lockFile(path);
   try {
     const text = await readFile(path, 'utf8').catch((error: unknown) => {
       if (systemCodeOf(error) === 'ENOENT') return '';
@@ -90,24 +87,11 @@ async function editLocked<Result>(
     const result = change(sessions);
     if (sessions.length !== stored.length || sessions.at(-1) !== stored.at(-1)) {
       const content = JSON.stringify({ format: FORMAT, version: VERSION, sessions }, null, 2);
-      await writePrivateFile(path, `${content}\n`, { overwrite: true });
+      await lock.replace(`${content}\n`);
     }
     return result;
   } finally {
-    await rm(lock, { force: true });
-  }
-}
-
-async function acquire(lock: string): Promise<void> {
-  for (let waited = 0; ; waited += LOCK_POLL_INTERVAL) {
-    try {
-      return await writeFile(lock, '', { flag: 'wx', mode: 0o600 });
-    } catch (error) {
-      if (systemCodeOf(error) !== 'EEXIST' || waited >= SESSION_LOCK_WAIT) throw error;
-    }
-    const held = await stat(lock).catch(() => undefined);
-    const stale = held !== undefined && Math.abs(Date.now() - held.mtimeMs) > SESSION_LOCK_LIFETIME;
-    await (stale ? rm(lock, { force: true }) : sleep(LOCK_POLL_INTERVAL));
+    lock.release();
   }
 }
 

@@ -1,7 +1,8 @@
-import { readFileSync, statSync, utimesSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { readdirSync, readFileSync, statSync, utimesSync, writeFileSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { fileSessionStore } from '../../../src/node/session/file-store.ts';
+import { startProcess } from '../../support/cli.ts';
 import { scratchFile } from '../../support/identities.ts';
 
 const value = (byte) => Uint8Array.of(byte);
@@ -32,6 +33,22 @@ test('a lock left by a crash is removed', async () => {
   const store = fileSessionStore(file);
   await store.put('a', value(1), 60);
   expect(await store.take('a')).toEqual(value(1));
+});
+
+test('a process that exits while it writes leaves no lock and no copy', async () => {
+  const file = scratchFile('sessions', '');
+  const program = `
+    import { existsSync } from 'node:fs';
+    import { fileSessionStore } from 'hushwire';
+    const file = process.argv[1];
+    const store = fileSessionStore(file);
+    for (let count = 0; count < 20; count++) store.put('a', Uint8Array.of(1), 60);
+    const watch = () => (existsSync(file + '.lock') ? process.exit(7) : setImmediate(watch));
+    watch();`;
+  const { exited } = startProcess(process.execPath, ['--input-type=module', '-e', program, file]);
+  expect((await exited).status).toBe(7);
+  const left = readdirSync(dirname(file)).filter((name) => name.startsWith(basename(file)));
+  expect(left).toEqual([basename(file)]);
 });
 
 test('what is not a session file is refused, and never overwritten', async () => {
