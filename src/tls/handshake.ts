@@ -64,8 +64,13 @@ export interface QuicServerHooks {
 
 /** What a carrier must do next. Events come in the order in which they must take effect. */
 export type HandshakeEvent =
-  /** Send these whole handshake messages. */
-  | { readonly type: 'send'; readonly level: Level; readonly data: Uint8Array }
+  /** Send these whole handshake messages. On TCP, pad them to a multiple of any `padTo` bytes. */
+  | {
+      readonly type: 'send';
+      readonly level: Level;
+      readonly data: Uint8Array;
+      readonly padTo?: number | undefined;
+    }
   /** From here on, open or seal at `level` with keys from this secret. */
   | {
       readonly type: 'read-secret' | 'write-secret';

@@ -4,6 +4,19 @@ export const MAX_HANDSHAKE_MESSAGE = 128 * 1024;
 /** Handshake bytes held during a pause: one full message and its flight. Past it, a failure. */
 export const MAX_BUFFERED_HANDSHAKE = MAX_HANDSHAKE_MESSAGE + 32 * 1024;
 
+/**
+ * Extensions, key shares, tickets, protocols or certificates in one list. Parsed, each takes forty
+ * times its size, for as long as the handshake waits. Past it the handshake fails.
+ */
+export const MAX_LIST_ITEMS = 128;
+
+/** Cipher suites, groups or schemes in one list: over twice what IANA has. Past it, a failure. */
+export const MAX_CODE_POINTS = 1024;
+
+/** Under ECH, what a server's flight is rounded up to on TCP: most chains fit in the first. */
+export const FULL_FLIGHT_BLOCK = 4096;
+export const RESUMED_FLIGHT_BLOCK = 256;
+
 /** Tickets that a client keeps from one connection. Later ones are checked and dropped. */
 export const MAX_TICKETS_KEPT = 8;
 
@@ -31,3 +44,6 @@ export const TICKET_AGE_TOLERANCE = 10_000;
 /** Keys in a memory session store, and sessions under each key. Past them the oldest goes. */
 export const MEMORY_STORE_KEYS = 10_000;
 export const MEMORY_STORE_SESSIONS_A_KEY = 4;
+
+/** Bytes in a memory session store, as a peer decides the size of its chain. The oldest go. */
+export const MEMORY_STORE_BYTES = 32 * 1024 * 1024;

@@ -27,7 +27,7 @@ export function either(...states: readonly State[]): State {
 /** How states reach the carrier. */
 export interface HandshakeOutput {
   emit(event: HandshakeEvent): void;
-  send(level: Level, message: Uint8Array): void;
+  send(level: Level, message: Uint8Array, padTo?: number): void;
   readWith(level: Exclude<Level, 'initial'>, suite: CipherSuite, secret: Uint8Array): void;
   writeWith(level: Exclude<Level, 'initial'>, suite: CipherSuite, secret: Uint8Array): void;
   /** Refuses bytes after the last message, where the peer must wait or change keys (§5.1). */
@@ -93,12 +93,13 @@ export class HandshakeMachine implements Handshake, HandshakeOutput {
     this.#events.push(event);
   }
 
-  send(level: Level, message: Uint8Array): void {
+  send(level: Level, message: Uint8Array, padTo?: number): void {
     // A flight goes out as one piece, so that it takes as few records and packets as it can.
     const last = this.#events.at(-1);
     const joins = last?.type === 'send' && last.level === level;
     if (joins) this.#events.pop();
-    this.emit({ type: 'send', level, data: joins ? concatBytes(last.data, message) : message });
+    const data = joins ? concatBytes(last.data, message) : message;
+    this.emit({ type: 'send', level, data, padTo });
   }
 
   readWith(level: Exclude<Level, 'initial'>, suite: CipherSuite, secret: Uint8Array): void {

@@ -50,6 +50,26 @@ describe.each(['tcp', 'quic'])('ECH on %s', (transport) => {
     expect(shown).toEqual(transport === 'quic' ? ['h3'] : undefined);
   });
 
+  it("shows the length of neither the name nor the protocol in a ticket's decoy", async () => {
+    const server = serverWith({ alpn: ['a', 'unusual'] });
+    const lengths = new Set();
+    for (const [serverName, protocol] of [
+      ['a.example', 'a'],
+      [`${'a'.repeat(50)}.example`, 'unusual'],
+    ]) {
+      const config = clientWith({
+        serverName,
+        alpn: [protocol],
+        sessionStore: memorySessionStore(),
+      });
+      await shake(config, server, { transport });
+      const { client } = await shake(config, server, { transport });
+      expect(client.info.resumed).toBe(true);
+      lengths.add(hellosOf(client)[0].extensions.get(ExtensionType.pre_shared_key).length);
+    }
+    expect(lengths.size).toBe(1);
+  });
+
   it('sends the key shares once, and pads names to one length', async () => {
     const lengths = new Set();
     for (const serverName of ['a.example', `${'a'.repeat(50)}.example`, '127.0.0.1']) {

@@ -327,3 +327,45 @@ describe('after the handshake', () => {
     expect(client.error.code).toBe(code);
   });
 });
+
+describe('a server keeps no list that is too long', () => {
+  const many = (count, item) => Array.from({ length: count }, (_, index) => item(index));
+  const list = (count, item) => vector(many(count, item).flat());
+
+  it.each([
+    ['extensions', { extensions: Object.fromEntries(many(129, (index) => [1000 + index, []])) }],
+    ['cipher suites', { cipherSuites: many(1025, () => 0x1301) }],
+    ['groups', { extensions: { supported_groups: list(1025, () => [0, 29]) } }],
+    ['key shares', { extensions: { key_share: list(129, (index) => share(1000 + index, [0])) } }],
+    ['protocols', { extensions: { 16: list(129, () => [1, 97]) } }],
+    [
+      'tickets',
+      {
+        extensions: {
+          psk_key_exchange_modes: [1, 1],
+          pre_shared_key: [
+            ...list(129, () => [0, 1, 0, ...zeros(4)]),
+            ...list(129, () => [32, ...zeros(32)]),
+          ],
+        },
+      },
+    ],
+  ])('of %s', async (_, patch) => {
+    const { server } = await run({ tamper: patching('client_hello', patch) });
+    expect(server.error.code).toBe('ERR_TLS_MESSAGE_TOO_LARGE');
+    expect(server.sent).toEqual([]);
+  });
+
+  it.each([
+    ['1.3', [0], [0, 0, 1, 0, 0, 0]],
+    ['1.2', [], [0, 0, 1, 0]],
+  ])('of certificates, in TLS %s', async (maxVersion, context, entry) => {
+    const body = Uint8Array.from([...context, 0, ...list(129, () => entry)]);
+    const { server } = await run({
+      client: { identity, maxVersion },
+      server: { clientVerifier: stranger.verifier },
+      tamper: changing('certificate', () => encodeMessage(11, body), { sender: 'client' }),
+    });
+    expect(server.error.code).toBe('ERR_TLS_MESSAGE_TOO_LARGE');
+  });
+});

@@ -2,8 +2,9 @@ import { describe, expect, it } from 'vitest';
 import { skipVerify } from '../../src/dangerous.ts';
 import { nodePlatform } from '../../src/node/platform.ts';
 import { serverConfig } from '../../src/tls/server/config.ts';
+import { MEMORY_STORE_BYTES } from '../../src/tls/limits.ts';
 import { memorySessionStore } from '../../src/tls/session/store.ts';
-import { quickIdentity } from '../support/identities.ts';
+import { createCa, quickIdentity } from '../support/identities.ts';
 import { changing, flipped, patching } from '../support/tamper.ts';
 import {
   identity,
@@ -16,6 +17,10 @@ import {
 
 const HOUR = 3_600_000;
 const stranger = await quickIdentity();
+const ca = createCa();
+const aliceLeaf = ca.issue({ names: ['alice'] });
+const alice = await aliceLeaf.identity();
+const bob = await ca.issue({ names: ['bob'], key: aliceLeaf.key }).identity();
 const early = { earlyData: true };
 
 describe.each(['tcp', 'quic'])('on %s', (transport) => {
@@ -85,6 +90,12 @@ describe.each(['tcp', 'quic'])('on %s', (transport) => {
     );
     const { server } = await again({ client: { identity: undefined } });
     expect(server.info).toMatchObject({ resumed: false, peerFingerprint: undefined });
+  });
+
+  it('a client does not resume as another certificate of the same key', async () => {
+    const again = await afterFirst({ identity: alice }, { clientVerifier: ca.verifier() });
+    const { server } = await again({ client: { identity: bob } });
+    expect(server.info.peerCertificates[0].names).toEqual(['bob']);
   });
 
   it.each([
@@ -180,4 +191,15 @@ describe.each(['tcp', 'quic'])('on %s', (transport) => {
     await shake(client, testServerConfig({ alpn: ['a'], tickets: 16 }), { transport });
     expect(kept).toBe(8);
   });
+});
+
+it('a memory store drops its oldest sessions past a number of bytes', () => {
+  const store = memorySessionStore();
+  const quarter = new Uint8Array(MEMORY_STORE_BYTES / 4);
+  // What is taken or replaced stops counting.
+  for (let count = 0; count < 6; count++) store.put('spent', quarter, 60);
+  while (store.take('spent'));
+  const keys = ['a', 'b', 'c', 'd', 'e'];
+  for (const key of keys) store.put(key, quarter, 60);
+  expect(keys.filter((key) => store.take(key))).toEqual(keys.slice(1));
 });

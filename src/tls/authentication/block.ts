@@ -47,6 +47,8 @@ export interface Channel {
   readonly suite: CipherSuite;
   readonly transcript: Transcript;
   readonly keys: HandshakeStage;
+  /** What our flight is rounded up to, when its length could give away what ECH hides. */
+  readonly padTo?: number | undefined;
 }
 
 /** How a certificate was asked for. */
@@ -57,8 +59,8 @@ export interface CertificateTerms {
 }
 
 /** Sends a message under the handshake keys, and adds it to the transcript. */
-export function sendEncrypted({ output, transcript }: Channel, message: Uint8Array): void {
-  output.send('handshake', transcript.add(message));
+export function sendEncrypted({ output, transcript, padTo }: Channel, message: Uint8Array): void {
+  output.send('handshake', transcript.add(message), padTo);
 }
 
 /** Sends Certificate and CertificateVerify, or with no credential an empty Certificate. */

@@ -1,6 +1,7 @@
 import { EMPTY, toHex } from '../../codec/bytes.ts';
 import { decode } from '../../codec/reader.ts';
 import { type CryptoProvider, HASH_LENGTH } from '../../crypto/provider.ts';
+import type { Identity } from '../../pki/identity.ts';
 import { type AuthenticatedPeer, reauthenticatePeer } from '../authentication/peer.ts';
 import { TlsError } from '../errors.ts';
 import { startKeySchedule } from '../key-schedule.ts';
@@ -155,8 +156,13 @@ function sessionKey({ config, transport }: ClientContext): string {
   const identities =
     typeof identity === 'function'
       ? [nameOf(identity, config.provider)]
-      : [identity ?? []].flat().map(({ fingerprint }) => fingerprint);
+      : [identity ?? []].flat().map((each) => digestOf(each, config.provider));
   return [transport, serverName, port ?? '-', ...identities].join(' ');
+}
+
+/** Not the key's fingerprint: one key may have certificates that say different things. */
+function digestOf({ chain, publicKey }: Identity, provider: CryptoProvider): string {
+  return toHex(provider.hash('sha256', chain[0]?.raw ?? publicKey));
 }
 
 const functionNames = new WeakMap<object, string>();

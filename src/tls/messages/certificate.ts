@@ -2,6 +2,7 @@ import { EMPTY } from '../../codec/bytes.ts';
 import { DecodeError, type Reader } from '../../codec/reader.ts';
 import { encode } from '../../codec/writer.ts';
 import { type Extensions, readExtensions, writeExtensions } from './extensions.ts';
+import { readList } from './list.ts';
 import { encodeMessage, MessageType } from './message.ts';
 
 /** What a Certificate message holds (RFC 7250 §3). */
@@ -17,7 +18,10 @@ export interface CertificateEntry {
 /** Reads the body of a Certificate message of the main handshake. */
 export function readCertificate(reader: Reader): CertificateEntry[] {
   readEmptyContext(reader);
-  return reader.list(3, (item) => ({ data: item.vector(3, 1), extensions: readExtensions(item) }));
+  return readList(reader, 3, (item) => ({
+    data: item.vector(3, 1),
+    extensions: readExtensions(item),
+  }));
 }
 
 /** The body of a Certificate message. */
@@ -78,7 +82,7 @@ export function encodeCertificateStatus(ocspResponse: Uint8Array): Uint8Array {
 
 /** Reads a SignedCertificateTimestampList (RFC 6962 §3.3). */
 export function readScts(reader: Reader): Uint8Array[] {
-  return reader.list(2, (item) => item.vector(2, 1), 1);
+  return readList(reader, 2, (item) => item.vector(2, 1), 1);
 }
 
 /** A SignedCertificateTimestampList. */

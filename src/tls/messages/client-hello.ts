@@ -3,6 +3,7 @@ import { DecodeError, type Reader } from '../../codec/reader.ts';
 import { encode, type Writer } from '../../codec/writer.ts';
 import { illegalParameter } from '../errors.ts';
 import { type Extensions, readCodePoints, readExtensions, writeExtensions } from './extensions.ts';
+import { readList } from './list.ts';
 import { encodeMessage, MessageType } from './message.ts';
 
 /** The wire numbers of the TLS versions. */
@@ -110,12 +111,13 @@ export interface OfferedPsk {
 
 /** Reads OfferedPsks. */
 export function readOfferedPsks(reader: Reader): OfferedPsk[] {
-  const identities = reader.list(
+  const identities = readList(
+    reader,
     2,
     (item) => ({ ticket: item.vector(2, 1), obfuscatedAge: item.u32() }),
     1,
   );
-  const binders = reader.list(2, (item) => item.vector(1, 32), 1);
+  const binders = readList(reader, 2, (item) => item.vector(1, 32), 1);
   if (binders.length !== identities.length) {
     throw illegalParameter('The numbers of tickets and binders in the ClientHello differ');
   }

@@ -4,6 +4,8 @@ import { encode, type Writer } from '../../codec/writer.ts';
 import { SIGNATURE_SCHEMES, type SignatureScheme } from '../../crypto/signature-schemes.ts';
 import { illegalParameter, TlsError } from '../errors.ts';
 import { isGrease } from '../grease.ts';
+import { MAX_CODE_POINTS } from '../limits.ts';
+import { readList } from './list.ts';
 
 /** The extensions that we know (RFC 9846 §4.3). */
 export const ExtensionType = {
@@ -47,7 +49,7 @@ const NAMES = new Map(
 
 /** Reads a block of extensions, and refuses one that repeats a type. */
 export function readExtensions(reader: Reader): Extensions {
-  const entries = reader.list(2, (item) => [item.u16(), item.vector(2)] as const);
+  const entries = readList(reader, 2, (item) => [item.u16(), item.vector(2)] as const);
   const extensions = new Map(entries);
   if (extensions.size !== entries.length) throw new DecodeError('An extension appears twice');
   return extensions;
@@ -130,7 +132,7 @@ export function checkPlacement(extensions: Extensions, allowed: readonly Extensi
 
 /** Reads a list of at least one 16-bit code point. */
 export function readCodePoints(reader: Reader, prefix: 1 | 2 = 2): number[] {
-  return reader.list(prefix, (item) => item.u16(), 1);
+  return readList(reader, prefix, (item) => item.u16(), 1, MAX_CODE_POINTS);
 }
 
 /** A list of 16-bit code points. */
@@ -148,7 +150,7 @@ export function encodeSchemes(
 
 /** Reads a ProtocolNameList (RFC 7301 §3.1). */
 export function readProtocols(reader: Reader): string[] {
-  return reader.list(2, (item) => toLatin1(item.vector(1, 1)), 1);
+  return readList(reader, 2, (item) => toLatin1(item.vector(1, 1)), 1);
 }
 
 /** A ProtocolNameList, or `undefined` for no protocols. */

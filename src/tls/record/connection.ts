@@ -1,4 +1,4 @@
-import { EMPTY } from '../../codec/bytes.ts';
+import { copyBytes, EMPTY } from '../../codec/bytes.ts';
 import type { CryptoProvider } from '../../crypto/provider.ts';
 import { HushwireError, messageOf } from '../../errors.ts';
 import { ALERTS } from '../alerts.ts';
@@ -10,7 +10,7 @@ import { Tls12Protection } from '../v12/protection.ts';
 import { earlyDataLost, SentEarlyData } from './early-data.ts';
 import { handshakeClosedError, stateError, truncatedError } from './errors.ts';
 import type { TlsEvent } from './events.ts';
-import { MAX_HELD_INPUT, MAX_KEY_UPDATES, MAX_WRITE_LENGTH } from './limits.ts';
+import { MAX_HELD_INPUT, MAX_KEY_UPDATES, MAX_PINNED_RATIO, MAX_WRITE_LENGTH } from './limits.ts';
 import type { TrafficKeys } from './protection.ts';
 import { RecordReader, tooMany, type Incoming } from './reader.ts';
 import { Tls13Protection } from './tls13-protection.ts';
@@ -186,7 +186,11 @@ export class TlsConnection {
     switch (incoming.type) {
       case 'data':
         this.#unaskedKeyUpdates = 0;
-        return { type: 'data', data: incoming.content, early: this.#reader.level === 'early' };
+        return {
+          type: 'data',
+          data: unpinned(incoming.content),
+          early: this.#reader.level === 'early',
+        };
       case 'handshake':
         this.#handshake.receive(this.#reader.level, incoming.content);
         return undefined;
@@ -212,9 +216,9 @@ export class TlsConnection {
       case 'send':
         // A client's only message under 0-RTT keys is EndOfEarlyData.
         if (step.level === 'early') this.#output = 'waiting';
-        if (this.#output !== 'ended') {
-          this.#writer.handshake(step.data, this.#role === 'client' && !this.#started);
-        }
+        if (this.#output === 'ended') return undefined;
+        if (step.padTo) this.#writer.paddedHandshake(step.data, step.padTo);
+        else this.#writer.handshake(step.data, this.#role === 'client' && !this.#started);
         this.#started = true;
         return undefined;
       case 'read-secret':
@@ -327,4 +331,9 @@ export class TlsConnection {
       };
     };
   }
+}
+
+/** Backpressure counts only data, so padding must not let each byte keep a whole buffer alive. */
+function unpinned(data: Uint8Array): Uint8Array {
+  return data.buffer.byteLength > MAX_PINNED_RATIO * data.length ? copyBytes(data) : data;
 }

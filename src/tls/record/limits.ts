@@ -24,3 +24,6 @@ export const MAX_WRITE_LENGTH = MAX_RECORDS_A_KEY * (MIN_RECORD_SIZE / 2);
 
 /** The same bound in bytes for TLS 1.2, which cannot update a key. Past it, writing fails. */
 export const MAX_LEGACY_GCM_BYTES = MAX_RECORDS_A_KEY * 2 ** 14;
+
+/** How many times its own size unread data may keep of the buffer it came in. Past it, a copy. */
+export const MAX_PINNED_RATIO = 32;

@@ -12,8 +12,11 @@ export interface RecordProtection {
   readonly maxLength: number;
   /** The sequence number of the next record. */
   readonly sequence: number;
-  /** Turns `record`, whose content is in place, into a whole protected record. */
-  seal(record: Uint8Array, type: number): void;
+  /**
+   * Turns `record`, whose content is in place, into a whole protected record. In TLS 1.3 it may be
+   * longer by `padding` bytes, which the caller has set to zero.
+   */
+  seal(record: Uint8Array, type: number, padding?: number): void;
   /** Opens a whole record. `undefined` means that it is not authentic, and uses up no number. */
   open(record: Uint8Array): Plaintext | undefined;
   /** The protection that follows a KeyUpdate. */

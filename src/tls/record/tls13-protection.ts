@@ -41,9 +41,9 @@ export class Tls13Protection implements RecordProtection {
     return this.#sequence;
   }
 
-  seal(record: Uint8Array, type: number): void {
+  seal(record: Uint8Array, type: number, padding = 0): void {
     writeHeader(record, ContentType.application_data);
-    record[record.length - TLS13_EXPANSION] = type;
+    record[record.length - TLS13_EXPANSION - padding] = type;
     const header = record.subarray(0, HEADER_LENGTH);
     this.#aead.seal(this.#nonce(), header, record.subarray(HEADER_LENGTH));
     this.#sequence++;

@@ -56,6 +56,24 @@ export class RecordWriter {
     this.#write(ContentType.handshake, [messages], messages.length, version);
   }
 
+  /** Sends handshake messages in TLS 1.3 records padded to a multiple of `block` in all (§5.4). */
+  paddedHandshake(messages: Uint8Array, block: number): void {
+    const protection = this.#protection!;
+    let rest = messages;
+    for (let left = block * Math.ceil(messages.length / block); rest.length > 0;) {
+      const size = Math.min(left, this.#maxRecordSize);
+      left -= size;
+      // No record may hold only padding, so a byte is kept back for each one to come.
+      const spare = rest.length - Math.ceil(left / this.#maxRecordSize);
+      const length = Math.max(1, Math.min(size, spare));
+      const record = new Uint8Array(size + protection.overhead);
+      record.set(rest.subarray(0, length), protection.contentOffset);
+      protection.seal(record, ContentType.handshake, size - length);
+      this.#output.push(record);
+      rest = rest.subarray(length);
+    }
+  }
+
   /** Sends change_cipher_spec, which is never protected. In TLS 1.3 it is a dummy (§E.4). */
   changeCipherSpec(): void {
     const record = new Uint8Array(HEADER_LENGTH + 1).fill(1);

@@ -11,6 +11,7 @@ import { connectionInfo } from '../connected.ts';
 import { answerKeyExchange } from '../groups.ts';
 import { secretLog } from '../key-log.ts';
 import { startKeySchedule } from '../key-schedule.ts';
+import { FULL_FLIGHT_BLOCK, RESUMED_FLIGHT_BLOCK } from '../limits.ts';
 import type { State } from '../machine.ts';
 import { CertificateType, encodeCertificateRequest } from '../messages/certificate.ts';
 import { writeKeyShare } from '../messages/client-hello.ts';
@@ -65,7 +66,10 @@ export async function sendServerFlight(
     keyShare: encode((writer) => writeKeyShare(writer, { group: group.id, share })),
     pskIndex: resumption?.index,
   });
-  const channel = { ...agreement, keys: schedule.withSharedSecret(secret) };
+  // RFC 9849 §6.1.3: the lengths of the chain and the protocol would tell which site this is.
+  const block = resumed ? RESUMED_FLIGHT_BLOCK : FULL_FLIGHT_BLOCK;
+  const padTo = request.info.ech === 'accepted' ? block : undefined;
+  const channel = { ...agreement, padTo, keys: schedule.withSharedSecret(secret) };
   output.writeWith('handshake', suite, channel.keys.server);
   // TCP has one read key at a time, and 0-RTT keeps it until EndOfEarlyData.
   if (quic || !earlyData) output.readWith('handshake', suite, channel.keys.client);

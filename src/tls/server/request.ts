@@ -21,6 +21,7 @@ import {
   readProtocols,
   requireExtension,
 } from '../messages/extensions.ts';
+import { readList } from '../messages/list.ts';
 import type { ClientHelloInfo } from '../options.ts';
 import { inCommon } from '../preferences.ts';
 import type { ServerContext } from './context.ts';
@@ -102,7 +103,9 @@ export function readRequest(
 
 function readKeyExchange({ extensions }: ClientHello): Pick<Request, 'groups' | 'keyShares'> {
   const groups = requireExtension(extensions, 'supported_groups', readCodePoints);
-  const keyShares = requireExtension(extensions, 'key_share', (data) => data.list(2, readKeyShare));
+  const keyShares = requireExtension(extensions, 'key_share', (data) =>
+    readList(data, 2, readKeyShare),
+  );
   if (new Set(keyShares.map(({ group }) => group)).size !== keyShares.length) {
     throw illegalParameter('The client sent two key shares for one group');
   }

@@ -1,4 +1,4 @@
-import { EMPTY, equalBytes } from '../../codec/bytes.ts';
+import { EMPTY, equalBytes, fromLatin1, toLatin1 } from '../../codec/bytes.ts';
 import { Reader } from '../../codec/reader.ts';
 import { type AuthenticatedPeer, reauthenticatePeer } from '../authentication/peer.ts';
 import type { CipherSuite } from '../cipher-suites.ts';
@@ -55,7 +55,7 @@ export async function findResumption(
 
 /** Whether `session` was made for this name, transport, version and hash. */
 export function sessionFits(
-  { quic }: ServerContext,
+  { config, quic }: ServerContext,
   session: Session,
   suite: CipherSuite,
   serverName: string | undefined,
@@ -63,7 +63,7 @@ export function sessionFits(
   return (
     session.suite.version === suite.version &&
     session.suite.hash === suite.hash &&
-    session.serverName === serverName &&
+    session.serverName === ofOneLength(config, serverName) &&
     session.quicVersion === (quic?.version() ?? 0)
   );
 }
@@ -92,7 +92,7 @@ export async function acceptsEarlyData(
     index === 0 &&
     session.maxEarlyData > 0 &&
     session.suite === chosen.suite &&
-    session.alpn === chosen.alpn &&
+    session.alpn === ofOneLength(config, chosen.alpn) &&
     equalBytes(session.quicState, quic?.earlyDataContext ?? EMPTY) &&
     Math.abs(config.now() - session.issuedAt - claimedAge) <= TICKET_AGE_TOLERANCE;
   return unchanged && config.ticketOffice.claimEarlyData(psk.ticket);
@@ -118,6 +118,8 @@ export function issueTicket(
   const ticket = config.ticketOffice.issue({
     ...base,
     ...fields,
+    serverName: ofOneLength(config, base.serverName),
+    alpn: ofOneLength(config, base.alpn),
     ticket: EMPTY,
     sessionId: EMPTY,
     issuedAt: config.now(),
@@ -150,4 +152,12 @@ export function sendTickets(
       encodeNewSessionTicket({ lifetime: TICKET_LIFETIME, ageAdd, nonce, ticket, maxEarlyData }),
     );
   }
+}
+
+/**
+ * What a ticket holds in place of a name or a protocol. An outer hello shows the length of the
+ * inner one's ticket (RFC 9849 §6.1.2), which would otherwise undo the padding of the name.
+ */
+function ofOneLength({ provider }: ServerConfig, text = ''): string {
+  return toLatin1(provider.hash('sha256', fromLatin1(text)));
 }

@@ -24,6 +24,7 @@ export interface Session {
   readonly lifetime: number;
   readonly ageAdd: number;
   readonly maxEarlyData: number;
+  /** A server only compares this and `alpn`, so its own copy holds their digests. */
   readonly serverName: string | undefined;
   readonly alpn: string | undefined;
   /** 0 on TCP. */

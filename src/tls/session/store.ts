@@ -1,5 +1,5 @@
 import type { Awaitable } from '../../crypto/provider.ts';
-import { MEMORY_STORE_KEYS, MEMORY_STORE_SESSIONS_A_KEY } from '../limits.ts';
+import { MEMORY_STORE_BYTES, MEMORY_STORE_KEYS, MEMORY_STORE_SESSIONS_A_KEY } from '../limits.ts';
 
 /**
  * Keeps sessions between connections, for a client or a server. The values are secret. A store may
@@ -18,17 +18,30 @@ export interface SessionStore {
 /** A session store in this process's memory. When it is full, the oldest sessions go. */
 export function memorySessionStore(): SessionStore {
   const sessions = new Map<string, Uint8Array[]>();
+  let bytes = 0;
+
+  function remove(key: string): Uint8Array[] {
+    const values = sessions.get(key) ?? [];
+    sessions.delete(key);
+    for (const value of values) bytes -= value.length;
+    return values;
+  }
+
   return {
     put(key, value) {
-      const values = [...(sessions.get(key) ?? []), value].slice(-MEMORY_STORE_SESSIONS_A_KEY);
-      sessions.delete(key);
+      const values = [...remove(key), value].slice(-MEMORY_STORE_SESSIONS_A_KEY);
       sessions.set(key, values);
-      if (sessions.size > MEMORY_STORE_KEYS) sessions.delete(sessions.keys().next().value!);
+      for (const kept of values) bytes += kept.length;
+      while (sessions.size > MEMORY_STORE_KEYS || bytes > MEMORY_STORE_BYTES) {
+        remove(sessions.keys().next().value!);
+      }
     },
     take(key) {
       const values = sessions.get(key);
       if (values?.length === 1) sessions.delete(key);
-      return values?.pop();
+      const value = values?.pop();
+      bytes -= value?.length ?? 0;
+      return value;
     },
   };
 }

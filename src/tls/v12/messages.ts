@@ -7,13 +7,14 @@ import type { Identity } from '../../pki/identity.ts';
 import { illegalParameter } from '../errors.ts';
 import type { KeyShareEntry } from '../messages/client-hello.ts';
 import { encodeSchemes, readCodePoints } from '../messages/extensions.ts';
+import { readList } from '../messages/list.ts';
 import { encodeMessage, MessageType } from '../messages/message.ts';
 
 // The messages whose form differs from TLS 1.3 (RFC 5246 §7.4, RFC 8422 §5).
 
 /** Reads a Certificate: a chain, or one raw key with no list round it (RFC 7250 §3). */
 export function readLegacyCertificate(reader: Reader, rawPublicKey: boolean): Uint8Array[] {
-  if (!rawPublicKey) return reader.list(3, (item) => item.vector(3, 1));
+  if (!rawPublicKey) return readList(reader, 3, (item) => item.vector(3, 1));
   return [reader.vector(3)].filter((key) => key.length > 0);
 }
 

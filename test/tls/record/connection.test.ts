@@ -342,3 +342,10 @@ test('records come out the same however the bytes are cut up or held', () => {
   });
   fc.assert(property, { seed: 1, numRuns: 500 });
 });
+
+test('a byte of data does not keep the padding that came with it in memory', async () => {
+  const { server, keys } = await recordPair().run();
+  await server.feed(sealedRecord(keys(CLIENT_KEYS), DATA, 'x', 16_000));
+  expect(server.text).toBe('x');
+  expect(server.events.at(-1).data.buffer.byteLength).toBeLessThan(64);
+});
