@@ -19,8 +19,8 @@ const PAIRS = [
   ['quinn', 'hushwire'],
   ['hushwire', 'hushwire'],
 ];
-// The cases that take longest. What they try, the simulator tries too.
-const SLOW = /^(handshake(loss|corruption)|transfercorruption|blackhole|rebind-port)$/;
+// Cases that are slow, or much like one that stays.
+const NOT_QUICK = /^(handshake(loss|corruption)|transfercorruption|blackhole|rebind-port)$/;
 const RESULTS = inProject('build/interop');
 
 const { values: options, positionals: names } = parseArgs({
@@ -80,7 +80,7 @@ function chooseCells() {
     .filter((pair) => (client ?? pair[0]) === pair[0] && (server ?? pair[1]) === pair[1])
     .filter((pair) => !quick || pair.includes('quic-go'));
   return CASES.filter(({ name }) =>
-    names.length > 0 ? names.includes(name) : !(quick && SLOW.test(name)),
+    names.length > 0 ? names.includes(name) : !(quick && NOT_QUICK.test(name)),
   )
     .flatMap((definition) => pairs.map(([client, server]) => ({ definition, client, server })))
     .filter(

@@ -9,12 +9,15 @@ import (
 	"time"
 )
 
+const longHeader = 0x80
+
 // A nat gives each client an address of its own towards the server, for each port that it dials.
 type nat struct {
 	sync.Mutex
 	*conditions
-	server             netip.AddrPort
-	start              time.Time
+	server netip.AddrPort
+	// The first datagram, and the first from a client that has finished its handshake.
+	start, connected   time.Time
 	bindings           map[binding]socket
 	toServer, toClient *link
 }
@@ -41,6 +44,9 @@ func (n *nat) forward(front socket) {
 		n.Lock()
 		if n.start.IsZero() {
 			n.start = got.at
+		}
+		if n.connected.IsZero() && len(got.data) > 0 && got.data[0]&longHeader == 0 {
+			n.connected = got.at
 		}
 		b := binding{got.from, front, n.epoch(got.at)}
 		back := n.bind(b)
@@ -77,9 +83,11 @@ func (n *nat) bind(b binding) socket {
 	return back
 }
 
+// epoch counts from the end of the handshake, which on a busy machine can outlast firstRebind, and
+// which no stack need survive a new address in (RFC 9000 §9).
 func (n *nat) epoch(at time.Time) int {
-	since := at.Sub(n.start) - n.firstRebind
-	if n.rebindEvery == 0 || since < 0 {
+	since := at.Sub(n.connected) - n.firstRebind
+	if n.rebindEvery == 0 || n.connected.IsZero() || since < 0 {
 		return 0
 	}
 	return 1 + int(since/n.rebindEvery)
