@@ -116,6 +116,18 @@ test('datagrams that offload has joined are told apart, with keys or without', a
   expect(only(await decode({ sent }), 'packet')).toHaveLength(only(expected, 'packet').length);
 });
 
+test('the connection ID may change within a joined datagram', async () => {
+  const { pair, sent, lines } = await transferred();
+  const last = sent.findLastIndex(({ from }) => from === 'client');
+  pair.client.connection.migrate({ socket: pair.client.bind({ host: '192.0.2.9', port: 9 }) });
+  await pair.until(() => pair.client.event('migrated'));
+  await pair.transfer(5000);
+  const rest = sent.splice(last).filter(({ from }) => from === 'client');
+  expect(rest[0].data.subarray(1, 9)).not.toEqual(rest.at(-1).data.subarray(1, 9));
+  const events = await decode({ sent: [...sent, ...joined(rest)], lines });
+  expect([bytesOf(events, { streamId: 6 }).length, problems(events)]).toEqual([5000, []]);
+});
+
 test('joined datagrams are told apart where the connection ID is empty', async () => {
   // Our ends always have IDs, so the packets that lack one are made here.
   const secret = usual.lines

@@ -1,6 +1,7 @@
-import { equalBytes, toHex } from '../../codec/bytes.ts';
+import { copyBytes, equalBytes, toHex } from '../../codec/bytes.ts';
 import { STATELESS_RESET_TOKEN_LENGTH } from '../../quic/limits.ts';
 import { MAX_ROUTES } from '../limits.ts';
+import { hasId, type IdsInUse } from './boundaries.ts';
 
 /** Hears of each connection ID, in hexadecimal, as it is learnt and as it is forgotten. */
 export type IdWatcher = (id: string, known: boolean) => void;
@@ -9,7 +10,7 @@ export type IdWatcher = (id: string, known: boolean) => void;
 export class ConnectionIds {
   readonly #ids = new Map<string, { id: Uint8Array; token: Uint8Array | undefined }>();
   readonly #watcher: IdWatcher | undefined;
-  #recent: Uint8Array | undefined;
+  #recent: IdsInUse | undefined;
 
   constructor(watcher?: IdWatcher) {
     this.#watcher = watcher;
@@ -18,22 +19,18 @@ export class ConnectionIds {
   add(id: Uint8Array, token?: Uint8Array): void {
     const name = toHex(id);
     if (this.#ids.has(name) && !token) return;
-    this.#ids.set(name, { id: id.slice(), token: token?.slice() });
+    this.#ids.set(name, { id: copyBytes(id), token: token && copyBytes(token) });
     this.#recent = undefined;
     this.#watcher?.(name, true);
     if (this.#ids.size > MAX_ROUTES) this.#forget(this.#ids.keys().next().value!);
   }
 
-  /** The ID of the short-header packet at `start`, whose header does not say how long it is. */
-  match(data: Uint8Array, start = 0): Uint8Array | undefined {
-    const fits = (id: Uint8Array): boolean => id.every((byte, i) => data[start + 1 + i] === byte);
-    if (this.#recent && fits(this.#recent)) return this.#recent;
-    const [longest] = [...this.#ids.values()]
-      .map(({ id }) => id)
-      .filter(fits)
-      .sort((a, b) => b.length - a.length);
-    this.#recent = longest ?? this.#recent;
-    return longest;
+  /** The ID of a short-header packet, whose header does not say how long it is. */
+  match(packet: Uint8Array): IdsInUse | undefined {
+    if (this.#recent && hasId(packet, 0, this.#recent.id)) return this.#recent;
+    const all = [...this.#ids.values()].map(({ id }) => id).sort((a, b) => b.length - a.length);
+    const id = all.find((candidate) => hasId(packet, 0, candidate));
+    return id && (this.#recent = { id, all });
   }
 
   /** Whether a datagram from this side ends in one of its tokens (RFC 9000 §10.3). */

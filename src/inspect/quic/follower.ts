@@ -116,12 +116,12 @@ export class QuicFollower implements Follower {
   }
 
   #readShort(from: Sender, data: Uint8Array): Promise<number> | number {
-    const id = this.ids[peerOf(from)].match(data);
-    const opened = id && this.#sides[from].keys.openShort(data, id, this.#version);
+    const ids = this.ids[peerOf(from)].match(data);
+    const opened = ids && this.#sides[from].keys.openShort(data, ids, this.#version);
     if (opened) return this.#deliver(from, 'application', opened);
     if (this.ids[from].isStatelessReset(data))
       return this.#report(from, 'stateless-reset', data.length);
-    return this.#fail(from, 'application', data.subarray(0, likelyLength(data, id)));
+    return this.#fail(from, 'application', data.subarray(0, likelyLength(data, ids)));
   }
 
   #readUnprotected(

@@ -14,7 +14,7 @@ import type { HandshakeObserver } from '../handshake/observer.ts';
 import { firstOf } from '../first-of.ts';
 import { TRAFFIC_LABELS } from '../key-log.ts';
 import { MAX_FAILED_SEARCHES } from '../limits.ts';
-import { possibleLengths } from './boundaries.ts';
+import { type IdsInUse, possibleLengths } from './boundaries.ts';
 
 /** A packet that was authentic. */
 export interface OpenedPacket {
@@ -73,11 +73,11 @@ export class PacketKeyring {
   }
 
   /** Opens the short-header packet at the start of `data`, and so finds where it ends. */
-  openShort(data: Uint8Array, id: Uint8Array, version: Version): OpenedPacket | undefined {
+  openShort(data: Uint8Array, ids: IdsInUse, version: Version): OpenedPacket | undefined {
     return this.#withKey('application', version, (key) => {
       const search = this.#failedSearches++ < MAX_FAILED_SEARCHES;
-      const opened = firstOf(possibleLengths(data, id, this.#lengthHint, search), (length) =>
-        this.#openInPhase(key, data.subarray(0, length), 1 + id.length),
+      const opened = firstOf(possibleLengths(data, ids, this.#lengthHint, search), (length) =>
+        this.#openInPhase(key, data.subarray(0, length), 1 + ids.id.length),
       );
       if (!opened) return undefined;
       this.#failedSearches = 0;
