@@ -1,0 +1,3 @@
+import { quicTarget } from '../quic.ts';
+
+export const { seeds, reaches, run } = await quicTarget('client');
