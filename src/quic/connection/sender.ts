@@ -266,10 +266,12 @@ export class Sender implements PacketObserver {
   }
 
   #handshakeLevels(): readonly Level[] {
-    const { keys, recovery, control } = this.#parts;
+    const { keys, recovery, control, role } = this.#parts;
     // If only HANDSHAKE_DONE was lost, the server can no longer read a Handshake probe.
     if (keys.phases?.read && recovery.probes('handshake') > 0) control.ping();
-    return COALESCING_ORDER.filter((level) => keys.writeKey(level));
+    // A client that is refused ECH gets a 1-RTT key, and never completes. That key is for closing.
+    const withheld = role === 'client' && !this.#handshake.exporter ? 'application' : undefined;
+    return COALESCING_ORDER.filter((level) => level !== withheld && keys.writeKey(level));
   }
 
   #openProbe(builder: BatchBuilder, path: Path, size: number): OutgoingPacket | undefined {
