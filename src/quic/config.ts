@@ -45,7 +45,9 @@ export function quicServerConfig(options: QuicServerOptions): QuicServerConfig {
   if (maxConnections !== Infinity) wholeNumber('maxConnections', maxConnections, 0);
   return {
     ...quicConfig(options),
-    retryThreshold: retry === 'always' ? 0 : RETRY_THRESHOLD,
+    // Initials from forged addresses must not be able to take every place.
+    retryThreshold:
+      retry === 'always' ? 0 : Math.min(RETRY_THRESHOLD, Math.floor(maxConnections / 2)),
     maxUnfinishedHandshakes: MAX_UNFINISHED_HANDSHAKES,
     maxConnections,
     tokenKey: secret('tokenKey', options.tokenKey),

@@ -181,6 +181,16 @@ describe('a listener', () => {
     expect((await pair.connect()).closed).toBe(false);
   });
 
+  it('does not let addresses that never answer use up maxConnections', async () => {
+    const pair = new Pair({ server: { maxConnections: 4 } });
+    for (let i = 0; i < 4; i++) pair.client.dial();
+    await pair.wait(1);
+    pair.client.restart();
+    await pair.wait(100);
+    expect(pair.server.eventsOf('incoming')).toHaveLength(2);
+    expect((await pair.connect()).closed).toBe(false);
+  });
+
   it('that has stopped refuses new clients, and goes on serving the old', async () => {
     const pair = new Pair();
     const first = await pair.connect();
