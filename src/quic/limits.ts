@@ -84,6 +84,12 @@ export const MAX_CACHED_TOKENS = 256;
 /** A longer token would crowd the handshake out of an Initial packet, and is ignored. */
 export const MAX_TOKEN_LENGTH = 1000;
 
+/**
+ * The largest error code below 2^62 that a number holds. From 2^53 up a peer's code is rounded, to
+ * this at most, so that whatever code is reported can also be sent.
+ */
+export const MAX_ERROR_CODE = 2 ** 62 - 512;
+
 /** Bytes of a reason phrase that we send or keep. The rest is cut off. */
 export const MAX_REASON_LENGTH = 256;
 

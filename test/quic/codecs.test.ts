@@ -187,3 +187,10 @@ describe('transport parameters', () => {
     );
   });
 });
+
+describe('an error code that a number cannot hold', () => {
+  it.each(['0400ffffffffffffffff00', '0500ffffffffffffffff', '1dffffffffffffffff00'])(
+    'is read from %s as the nearest that can be sent back',
+    (hex) => expect(readFrames(fromHex(hex))).toMatchObject([{ errorCode: 2 ** 62 - 512 }]),
+  );
+});

@@ -8,7 +8,7 @@ import { AcceptQueue } from '../accept-queue.ts';
 import { checkSignal, checkType } from '../option-checks.ts';
 import { deferred } from './deferred.ts';
 import type { Driver } from './driver.ts';
-import { closeTimeoutError, connectionClosedError } from './errors.ts';
+import { closedBeforeSendingError, closeTimeoutError, connectionClosedError } from './errors.ts';
 import { CLOSE_TIMEOUT, MAX_UNREAD_DATAGRAMS } from './limits.ts';
 import { Migration } from './migration.ts';
 import {
@@ -237,7 +237,12 @@ export class QuicConnection implements AsyncDisposable {
     if (state.name === 'closed') return;
     if (state.name === 'delivering') clearTimeout(state.timer);
     this.#state = { name: 'closed' };
-    const error = state.name === 'closing' ? state.error : cause;
+    // What was sent and not acknowledged proves nothing: many peers close without a last ACK.
+    const cutShort = state.name === 'delivering' && this.#core.streams.holdsUnsent;
+    const error =
+      state.name === 'closing'
+        ? state.error
+        : (cause ?? (cutShort ? closedBeforeSendingError() : undefined));
     const cutOff = error ?? connectionClosedError();
     this.#driver.setReferenced(this, false);
     this.#handshake.reject(cutOff);

@@ -1,4 +1,5 @@
 import { HushwireError, invalidOption } from '../../errors.ts';
+import { MAX_ERROR_CODE } from '../../quic/limits.ts';
 
 /** The peer cut off what it was sending. */
 export function streamResetError(id: number, code: number): HushwireError {
@@ -35,10 +36,19 @@ export function closeTimeoutError(timeout: number): HushwireError {
   );
 }
 
-/** Refuses what is not an application error code (RFC 9000 §20.2) that a number holds exactly. */
+/** The peer closed in good order while `close` still had data to send. */
+export function closedBeforeSendingError(): HushwireError {
+  return new HushwireError(
+    'ERR_QUIC_CLOSED',
+    'The peer closed the connection before all that was written had been sent',
+    { side: 'peer' },
+  );
+}
+
+/** Refuses what is not an application error code (RFC 9000 §20.2). */
 export function checkErrorCode(name: string, code: number): void {
-  if (!Number.isSafeInteger(code) || code < 0) {
-    throw invalidOption(name, 'must be a whole number from 0 to 2^53 - 1');
+  if (!Number.isInteger(code) || code < 0 || code > MAX_ERROR_CODE) {
+    throw invalidOption(name, 'must be a whole number from 0 up, and below 2^62');
   }
 }
 

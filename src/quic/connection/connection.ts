@@ -4,6 +4,7 @@ import type { Exporter } from '../../tls/handshake.ts';
 import { wholeNumber } from '../config.ts';
 import type { SocketAddress } from '../datagram-batch.ts';
 import { QuicError, transportError } from '../errors.ts';
+import { MAX_ERROR_CODE } from '../limits.ts';
 import type { BatchBuilder } from '../packets/batch-builder.ts';
 import type { Streams } from '../streams/streams.ts';
 import { closeFrame, toConnectionError } from './close-reasons.ts';
@@ -152,7 +153,9 @@ export class QuicConnection {
   /** Closes at once with an application's error code, and drops what the peer does not have yet. */
   close(code = 0, reason = ''): void {
     if (typeof reason !== 'string') throw invalidOption('reason', 'must be a string');
-    this.#parts.termination.close(closeFrame(true, wholeNumber('code', code, 0), reason));
+    this.#parts.termination.close(
+      closeFrame(true, wholeNumber('code', code, 0, MAX_ERROR_CODE), reason),
+    );
   }
 
   /** @internal Whether the handshake waits for a promise, which virtual time must not outrun. */

@@ -1,6 +1,10 @@
 import { DecodeError, Reader } from '../../codec/reader.ts';
 import { transportError } from '../errors.ts';
-import { MAX_CONNECTION_ID_LENGTH, STATELESS_RESET_TOKEN_LENGTH } from '../limits.ts';
+import {
+  MAX_CONNECTION_ID_LENGTH,
+  MAX_ERROR_CODE,
+  STATELESS_RESET_TOKEN_LENGTH,
+} from '../limits.ts';
 import { type AckFrame, type AckRange, type Frame, FRAME_TYPES, STREAM_FLAGS } from './frame.ts';
 
 const MAX_OFFSET = 2 ** 62;
@@ -48,11 +52,11 @@ export function readFrame(reader: Reader): Frame {
       return {
         type: 'reset_stream',
         streamId: reader.varint(),
-        errorCode: reader.varint(),
+        errorCode: readErrorCode(reader),
         finalSize: reader.varint(),
       };
     case FRAME_TYPES.stop_sending:
-      return { type: 'stop_sending', streamId: reader.varint(), errorCode: reader.varint() };
+      return { type: 'stop_sending', streamId: reader.varint(), errorCode: readErrorCode(reader) };
     case FRAME_TYPES.crypto: {
       const offset = reader.varint();
       return { type: 'crypto', offset, data: checkEnd(offset, reader.vector('varint')) };
@@ -150,7 +154,7 @@ function readConnectionClose(reader: Reader, application: boolean): Frame {
   return {
     type: 'connection_close',
     application,
-    errorCode: reader.varint(),
+    errorCode: readErrorCode(reader),
     frameType: application ? 0 : reader.varint(),
     reason: reader.vector('varint'),
   };
@@ -165,6 +169,10 @@ export function readStreamCount(reader: Reader): number {
     throw new DecodeError('A count of streams is above 2^60');
   }
   return rest.reduce((count, byte) => count * 256 + byte, first & 0x3f);
+}
+
+function readErrorCode(reader: Reader): number {
+  return Math.min(reader.varint(), MAX_ERROR_CODE);
 }
 
 function checkEnd(offset: number, data: Uint8Array): Uint8Array {

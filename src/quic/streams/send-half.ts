@@ -48,6 +48,11 @@ export class SendHalf {
     return this.#pending;
   }
 
+  /** @internal Whether it holds bytes that are meant for the peer and have never been sent. */
+  get holdsUnsent(): boolean {
+    return this.#live && this.#buffer.sent < this.#buffer.written;
+  }
+
   /** Whether the peer has acknowledged all of it, or its reset. */
   get done(): boolean {
     return this.#state === 'delivered' || this.#state === 'reset';

@@ -87,6 +87,11 @@ export class Streams {
     return this.#shared.pendingHalves > 0;
   }
 
+  /** @internal Whether any stream holds bytes that have never been sent. */
+  get holdsUnsent(): boolean {
+    return [...this.#streams.values()].some(({ send }) => send?.holdsUnsent);
+  }
+
   /**
    * @internal Takes over what was written as 0-RTT on another connection, which came to nothing.
    * It must come before any `open`. Gives each of that connection's streams its successor.

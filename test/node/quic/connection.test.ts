@@ -170,6 +170,28 @@ describe('closing', () => {
     await expect(buffer(far)).rejects.toMatchObject({ code: 'ERR_QUIC_CLOSED' });
   });
 
+  test('close() reports data that never left because the peer closed first', async () => {
+    const { client, server } = await pair({ streamWindow: 1000 });
+    (await client.openStream()).end(Buffer.alloc(5000));
+    await server.acceptStream();
+    await Promise.all([client.close(), server.close()]);
+    expect(await client.closed).toMatchObject({ code: 'ERR_QUIC_CLOSED', side: 'peer' });
+    expect(await server.closed).toBeUndefined();
+  });
+
+  test('any error code that a peer can send may be passed on', async () => {
+    const ends = await pair();
+    const { near, far } = await streamPair(ends);
+    const code = 2 ** 62 - 512;
+    far.stopSending(code);
+    const stopCode = await new Promise((resolve) => {
+      near.on('stopped', (given) => resolve((near.reset(given), given)));
+    });
+    expect(stopCode).toBe(code);
+    await ends.client.close({ code });
+    expect(await ends.server.closed).toMatchObject({ quicCode: code });
+  });
+
   test('after stopAccepting(), accepted connections go on and new ones fail', async () => {
     const server = await echoServer();
     const client = await connect(server);
