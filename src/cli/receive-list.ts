@@ -25,19 +25,21 @@ export function listOffer({ entries }: Offer, limit: number): boolean {
     for (const entry of leaves) sayRow(entry, entry.size, entry.type === 'folder' ? 0 : undefined);
     return true;
   }
-  const tops = new Map<string, { entry: OfferEntry; bytes: number; files: number }>();
-  for (const entry of entries) {
-    const name = entry.path.split('/', 1)[0]!;
-    const top = tops.get(name) ?? { entry, bytes: 0, files: 0 };
-    top.bytes += entry.size;
-    if (entry.type !== 'folder') top.files++;
-    tops.set(name, top);
+  const tops = entries.filter(({ path }) => !path.includes('/'));
+  const rows = new Map(
+    tops.slice(0, limit).map((entry) => [entry.path, { entry, bytes: 0, files: 0 }]),
+  );
+  for (const { type, path, size } of entries) {
+    const row = rows.get(path.split('/', 1)[0]!);
+    if (!row || type === 'folder') continue;
+    row.bytes += size;
+    row.files++;
   }
-  for (const { entry, bytes, files } of [...tops.values()].slice(0, limit)) {
+  for (const { entry, bytes, files } of rows.values()) {
     sayRow(entry, bytes, entry.type === 'folder' ? files : undefined);
   }
-  if (tops.size > limit)
-    say(`${' '.repeat(SIZE_WIDTH)}  and ${counted(tops.size - limit, 'other')}`);
+  const others = tops.length - rows.size;
+  if (others > 0) say(`${' '.repeat(SIZE_WIDTH)}  and ${counted(others, 'other')}`);
   return false;
 }
 

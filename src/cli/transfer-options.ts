@@ -28,6 +28,7 @@ export function transferOptions(
   if ((host ?? port ?? advertise) !== undefined) {
     throw new UsageError('--host, --port and --advertise are for the end that prints the ticket');
   }
+  view.willDial();
   return { ...shared, ticket, transport: tcp ? 'tcp' : undefined };
 }
 

@@ -16,7 +16,9 @@ export class TransferView {
   #phase: TransferProgress['phase'] | undefined;
   #startedAt: number | undefined;
   #destination = '';
-  #resumable = false;
+  #savesFiles = false;
+  #isStream = false;
+  #dials = false;
   #skipped = 0;
 
   constructor(role: Role, options: { ticketTo: NodeJS.WriteStream; showsBar: boolean }) {
@@ -41,8 +43,14 @@ export class TransferView {
 
   setDestination(place: string, kind: 'folder' | 'output'): void {
     this.#destination = ` into ${printable(place)}`;
-    this.#resumable = kind === 'folder';
+    this.#savesFiles = kind === 'folder';
     if (kind === 'output' && process.stdout.isTTY) this.#showsBar = false;
+  }
+
+  /** An address that does not answer takes a while to give up on. A sender first lists its files. */
+  willDial(): void {
+    this.#dials = true;
+    if (this.#role === 'receiver') say('Connecting...');
   }
 
   onTicket(ticket: string, addresses: readonly SocketAddress[]): void {
@@ -60,7 +68,8 @@ export class TransferView {
     const peer = otherRole(this.#role);
     switch (event.type) {
       case 'listed':
-        return this.#say(`Ready to send ${describeOffer(event.offer)}`);
+        this.#say(`Ready to send ${describeOffer(event.offer)}`);
+        return this.#dials ? say('Connecting...') : undefined;
       case 'skipped':
         this.#skipped++;
         return this.#say(`Skipped ${printable(event.path)}: ${SKIP_REASONS[event.reason]}`);
@@ -84,7 +93,7 @@ export class TransferView {
       this.#stopBar();
       if (phase === 'transferring') {
         this.#startedAt = performance.now();
-        if (totalBytes === undefined) this.#resumable = false;
+        this.#isStream = totalBytes === undefined;
         if (bytes > 0 && bytes !== totalBytes) {
           say(`Resuming: ${formatBytes(bytes)} of ${formatBytes(totalBytes!)} is already there`);
         }
@@ -99,7 +108,7 @@ export class TransferView {
   }
 
   #summary({ files, identicalFiles, totalBytes, transferredBytes }: TransferResult): string {
-    const what = describeOffer({ files, totalBytes });
+    const what = this.#isStream ? formatBytes(totalBytes) : describeOffer({ files, totalBytes });
     const skipped =
       this.#skipped > 0 ? `\nSkipped ${counted(this.#skipped, 'path')}, listed above` : '';
     if (files > 0 && identicalFiles === files)
@@ -114,7 +123,7 @@ export class TransferView {
   }
 
   #advice(): string | undefined {
-    if (!this.#resumable || this.#startedAt === undefined) return undefined;
+    if (!this.#savesFiles || this.#isStream || this.#startedAt === undefined) return undefined;
     return 'What has arrived is kept: receive into the same folder to carry on';
   }
 

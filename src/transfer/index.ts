@@ -1,3 +1,7 @@
+/**
+ * File transfer between two machines.
+ * @module hushwire/transfer
+ */
 export type { TransferErrorCode } from './errors.ts';
 export type {
   Offer,

@@ -65,6 +65,7 @@ function dialError({ listener, addresses }: Ticket, cause: AggregateError): Erro
     return transferError('ERR_TRANSFER_WRONG_KEY', message, { cause });
   }
   const where = addresses.map(formatAddress).join(', ');
-  const message = `Cannot reach the ${listener} at ${where}. Check that it is still running. If it is behind a firewall or NAT, let this end listen instead`;
+  const swap = listener === 'sender' ? '"receive --listen"' : '"send" without --to';
+  const message = `Cannot reach the ${listener} at ${where}. Check that it is still running. If it is behind a firewall or NAT, let this end listen: ${swap}`;
   return transferError('ERR_TRANSFER_UNREACHABLE', message, { cause });
 }

@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import { protocolError, transferError } from '../errors.ts';
 import { pace } from '../pace.ts';
 import { isKeptForPartials } from '../partial-name.ts';
@@ -78,10 +79,11 @@ async function findCollision(
   const seen = new Map<string, string>();
   for (const { path } of entries) {
     if (seen.size % 1024 === 0) await pace(signal);
-    const key = fold(path);
+    // Its hash, so that a long list is not held twice.
+    const key = hash('sha256', fold(path), 'binary');
     const earlier = seen.get(key);
     if (earlier !== undefined) return [earlier, path];
-    seen.set(key === path ? path : key, path);
+    seen.set(key, path);
   }
   return undefined;
 }
