@@ -86,6 +86,31 @@ describe('HTTP/3', () => {
     expect(relay.datagrams).toEqual([]);
   });
 
+  test("on a port whose own config cannot be used keeps the origin's ECH", async () => {
+    const { site, doh, visit } = await setUp({ headers: {}, udp: false });
+    const unknownKem = Uint8Array.from(ech).fill(0x77, 7, 9);
+    const record = { target: SECRET_NAME, alpn: ['h3'], ech: unknownKem };
+    doh.records.push(https(`_${site.port}._https.${SECRET_NAME}`, record));
+    let outcome;
+    await expect.poll(async () => (outcome = await visit()), { timeout: 10_000 }).toMatch(/^3/);
+    expect(outcome).toBe('3 accepted');
+  });
+
+  test('is left for the origin when the alternative answers 421', async () => {
+    let misdirected = 0;
+    const { url } = await startHttp(async (request) => {
+      const status = request.httpVersion === '3' ? (misdirected++, 421) : 200;
+      const headers = misdirected > 0 ? { 'alt-svc': 'clear' } : {};
+      return new Response(await request.text(), { status, headers });
+    });
+    const fetch = testFetch();
+    while (misdirected === 0) {
+      const response = await fetch(url, { method: 'POST', body: 'x' });
+      expect([response.status, await response.text()]).toEqual([200, 'x']);
+    }
+    expect([(await fetch(url)).httpVersion, misdirected]).toEqual(['2', 1]);
+  });
+
   test('is not tried on the word of a stale Alt-Svc', async () => {
     const headers = (port) => ({ 'alt-svc': `h3=":${port}"; ma=60`, age: '60' });
     const { visit, relay } = await setUp({ headers });

@@ -49,7 +49,7 @@ export class HttpClient {
       let outgoing = await outgoingRequest(request, init);
       for (let redirects = 0; ; redirects++) {
         if (outgoing.url.protocol === 'http:') outgoing = await this.#upgraded(outgoing, signal);
-        incoming = await this.#send(withReferrer(outgoing, request), signal);
+        incoming = await this.#ask(withReferrer(outgoing, request), signal);
         const next = this.#redirect(outgoing, incoming, request.redirect);
         if (!next) {
           const facts = {
@@ -83,6 +83,14 @@ export class HttpClient {
   ): Promise<OutgoingRequest> {
     if (!(await this.#dialer.hasHttpsRecord(request.url, signal))) return request;
     return { ...request, url: new URL(request.url.href.replace(/^http:/, 'https:')) };
+  }
+
+  /** After a 421 the Fetch standard asks once more, on a new connection, whatever the method. */
+  async #ask(request: OutgoingRequest, signal: AbortSignal | undefined): Promise<IncomingResponse> {
+    const response = await this.#send(request, signal);
+    if (response.status !== 421 || request.body instanceof ReadableStream) return response;
+    response.body.cancel(undefined);
+    return this.#send(request, signal);
   }
 
   async #send(
@@ -123,7 +131,10 @@ export class HttpClient {
 
   /** RFC 7838 §3 and §6. */
   #learn(url: URL, { status, fields, info }: IncomingResponse): void {
-    if (status === 421) return this.#dialer.memory.forget(url);
+    if (status === 421) {
+      this.#origins.get(url.origin)?.retire();
+      return this.#dialer.memory.forget(url);
+    }
     const values = fields.filter(([name]) => name === 'alt-svc').map(([, value]) => value);
     if (!info || values.length === 0) return;
     this.#dialer.memory.learn(url, values.join(), Number(fieldValue(fields, 'age')) || 0);

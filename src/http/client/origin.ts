@@ -47,6 +47,11 @@ export class Origin {
     };
   }
 
+  /** Sends later requests on new connections. */
+  retire(): void {
+    for (const connection of this.#connections) connection.retire();
+  }
+
   /** Fails what is under way with `error`, and closes every connection. */
   async close(error: Error): Promise<void> {
     for (const { waiting } of this.#dials) for (const exchange of waiting) exchange.fail(error);

@@ -11,6 +11,7 @@ export interface Route {
   readonly port: number;
   /** If there are none, the system's resolver or the proxy finds them. */
   readonly addresses: readonly string[] | undefined;
+  /** A record's configs count only if one of them can be used. */
   readonly echConfigs: Uint8Array | string | undefined;
   /** The protocols that its HTTPS record lists, if it has one. */
   readonly alpn: readonly string[] | undefined;
@@ -52,7 +53,7 @@ export async function findRoutes(
     host,
     port: endpoint.port,
     addresses: fixed ?? endpoint.addresses,
-    echConfigs: echConfigs ?? endpoint.echConfigs,
+    echConfigs: echConfigs ?? (hidden.length > 0 ? endpoint.echConfigs : undefined),
     alpn: endpoint.alpn,
   }));
 }
