@@ -248,6 +248,19 @@ describe('a content coding', () => {
     );
   });
 
+  test('that expands for ever into nothing still heeds an abort', async () => {
+    let body = gzipSync('');
+    for (const copies of [10_000, 1000, 1000, 100]) {
+      body = gzipSync(Buffer.concat(Array(copies).fill(body)));
+    }
+    const headers = { 'content-encoding': 'gzip, gzip, gzip, gzip, gzip' };
+    const { fetch, url } = await setUp(() => new Response(body, { headers }));
+    const controller = new AbortController();
+    const response = await fetch(url, { signal: controller.signal });
+    setTimeout(() => controller.abort('enough'), 50);
+    await expect(response.text()).rejects.toBe('enough');
+  }, 10_000);
+
   test('expands no faster than it is read', async () => {
     const member = gzipSync(Buffer.alloc(4 << 20));
     const reader = (await get('gzip', Buffer.concat(Array(100).fill(member)))).body.getReader();

@@ -25,16 +25,23 @@ export function decodeBody(
 
   let reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
   let output: AsyncIterator<Uint8Array, void> | undefined;
+  let cancelled = false;
+  const unwanted = (): boolean => cancelled || signal?.aborted === true;
   return new ReadableStream({
     type: 'bytes',
     async pull(controller) {
-      output ??= codings.reduceRight(decode, chunksOf((reader = body.getReader())));
-      const next = await output.next();
-      signal?.throwIfAborted();
+      output ??= codings.reduceRight(
+        (input, coding) => decode(input, coding, unwanted),
+        chunksOf((reader = body.getReader())),
+      );
+      const next = await output.next().finally(() => signal?.throwIfAborted());
       if (next.done) closeByteStream(controller);
       else controller.enqueue(new Uint8Array(next.value));
     },
-    cancel: (reason) => (reader ?? body).cancel(reason),
+    cancel(reason) {
+      cancelled = true;
+      return (reader ?? body).cancel(reason);
+    },
   });
 }
 
@@ -57,14 +64,18 @@ async function* chunksOf(reader: ReadableStreamDefaultReader<Uint8Array>): Chunk
   }
 }
 
-async function* decode(input: Chunks, coding: string): Chunks {
+/** Each layer asks `unwanted`, since nested codings can run for hours and give the reader nothing. */
+async function* decode(input: Chunks, coding: string, unwanted: () => boolean): Chunks {
   const first = await input.next();
   if (first.done) return;
   const decoder = DECODERS.get(coding)!(first.value[0]!);
   decoder.write(first.value);
   pipeline(Readable.from(input, { objectMode: false }), decoder, () => {});
   try {
-    yield* decoder as AsyncIterable<Uint8Array>;
+    for await (const chunk of decoder as AsyncIterable<Uint8Array>) {
+      if (unwanted()) return;
+      yield chunk;
+    }
   } catch (error) {
     if (!(error instanceof Error && 'errno' in error)) throw error;
     throw networkError(decodingError(`it is not valid ${coding} (${messageOf(error)})`, error));
