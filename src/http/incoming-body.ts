@@ -23,6 +23,8 @@ export interface ReadOptions {
 
 /** A body on its way in: a protocol pushes it, and the application reads it as a web stream. */
 export class IncomingBody {
+  /** How many bytes have come so far. */
+  received = 0;
   readonly #flow: BodyFlow;
   readonly #timeout: number;
   #chunks: Uint8Array[] = [];
@@ -58,6 +60,7 @@ export class IncomingBody {
   push(chunk: Uint8Array): boolean {
     if (this.#outcome || chunk.length === 0) return true;
     this.#chunks.push(chunk);
+    this.received += chunk.length;
     this.#cost += Math.max(chunk.length, MIN_CHUNK_COST);
     this.#wakeReader?.();
     return this.#cost < MAX_BUFFERED_BODY;

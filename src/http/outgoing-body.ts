@@ -1,6 +1,7 @@
 import type { Writable } from 'node:stream';
 import type { ReadableStreamReadResult } from 'node:stream/web';
 import { cutOff, invalidBody, timeoutError } from './errors.ts';
+import { MAX_SINGLE_WRITE } from './limits.ts';
 
 /** How to send a body. */
 export interface SendOptions {
@@ -35,10 +36,14 @@ export async function sendBody(
       const chunk = bytesOf(read.value);
       if (chunk.length === 0) continue;
       if ((left -= chunk.length) < 0) throw invalidBody('is longer than its content-length');
-      // Were the last piece sent at once, a body that then ran over would look whole to the peer.
-      if (left === 0) last = chunk;
-      else if (!target.write(chunk)) await drained(target, timeout);
-      onProgress?.();
+      // In slices, so that the timeout bounds a stall and not the whole of a large piece.
+      for (let start = 0; start < chunk.length && !stopped; start += MAX_SINGLE_WRITE) {
+        const slice = chunk.subarray(start, start + MAX_SINGLE_WRITE);
+        // Were the last one sent at once, a body that then ran over would look whole to the peer.
+        if (left === 0 && start + slice.length === chunk.length) last = slice;
+        else if (!target.write(slice)) await drained(target, timeout);
+        onProgress?.();
+      }
     }
     if (stopped) throw stopped;
     if (length !== undefined && left > 0) throw invalidBody('is shorter than its content-length');

@@ -141,6 +141,34 @@ describe('the server', () => {
     ]);
   });
 
+  test('forgets a request that was cancelled while it waited for the dynamic table', async () => {
+    let calls = 0;
+    const { port } = await startHttp((request) => (calls++, hello(request)));
+    const { quic, ask } = await rawClient(port);
+    const stream = await quic.openStream();
+    stream.end(encodeFrame(FRAME.HEADERS, fromHex('0200d1d7c150016180')));
+    await ask(request());
+    stream.stopSending(HTTP3_CODES.H3_REQUEST_CANCELLED);
+    await ask(request());
+    await unidirectional(quic, fromHex('023f4541610162'));
+    await ask(request());
+    await ask(request());
+    expect(calls).toBe(4);
+  });
+
+  test('does not take a method in the wrong case for the real one', async () => {
+    const { ask } = await rawClient((await startHttp(hello)).port);
+    expect(await ask(request('delete'))).toMatch(/^501/);
+  });
+
+  test('drops a client that never takes a small response', async () => {
+    const limits = { bodyTimeout: 100, idleTimeout: 1000 };
+    const { port } = await startHttp(() => new Response(new Uint8Array(250_000)), limits);
+    const { quic } = await rawClient(port, { streamWindow: 16_384 });
+    (await quic.openStream()).end(request());
+    expect(await quic.closed).toMatchObject(withCode('H3_NO_ERROR'));
+  }, 10_000);
+
   test('rejects what comes after its GOAWAY, and finishes what came before', async () => {
     const [arrived, release] = [gate(), gate()];
     const { port, server } = await startHttp(

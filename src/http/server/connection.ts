@@ -79,7 +79,7 @@ export class ServedConnection {
     void request.run().then(() => this.#runningHandlers--);
     return () => {
       if (!this.#requests.delete(request)) return;
-      request.disconnected();
+      request.closed();
       if (this.#requests.size > 0) return;
       if (this.#draining) this.#protocol.close();
       else this.#idleTimer.refresh();

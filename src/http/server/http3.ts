@@ -46,7 +46,8 @@ function serveStream(
   let served = false;
   const stream: Http3Stream<RequestHead> = new Http3Stream(session, quicStream, REQUEST, {
     head({ method, authority, path, fields }) {
-      if (connection.overloaded || session.quic.isClosed)
+      // A head that waited for the dynamic table may outlive its stream, or its connection.
+      if (connection.overloaded || quicStream.destroyed || session.quic.isClosed)
         return stream.abort(HTTP3_CODES.H3_REQUEST_REJECTED);
       served = true;
       const hasContent = fieldValue(fields, 'content-length') !== '0';

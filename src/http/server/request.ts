@@ -43,6 +43,8 @@ export class ServedRequest {
   readonly #controller = new AbortController();
   /** Kept, since its signal follows ours only for as long as it lives. */
   #request: Request | undefined;
+  #stallTimer: NodeJS.Timeout | undefined;
+  #closed = false;
 
   constructor(connection: ServedConnection, arrival: Arrival, reply: Reply) {
     this.#connection = connection;
@@ -65,6 +67,14 @@ export class ServedRequest {
       await this.#responder.fail();
     }
     if (!this.#request?.body?.locked) body.cancel(new Error('The response has been sent'));
+    this.#watchForStall();
+  }
+
+  /** Its stream has closed. */
+  closed(): void {
+    this.#closed = true;
+    clearTimeout(this.#stallTimer);
+    this.disconnected();
   }
 
   /** The client is no longer there. That is news only if the response is unfinished. */
@@ -74,15 +84,25 @@ export class ServedRequest {
 
   /** The connection has closed. Whatever feeds an unfinished response is told to stop. */
   lost(): void {
-    this.disconnected();
+    this.closed();
     if (!this.#responder.finished) this.#reply.abort();
+  }
+
+  /** A client that neither takes the end of the response nor ends its request would stay for ever. */
+  #watchForStall(): void {
+    if (this.#closed) return;
+    const { body } = this.#arrival;
+    const { received } = body;
+    this.#stallTimer = setTimeout(
+      () => (body.received > received ? this.#watchForStall() : this.#reply.abort()),
+      this.#connection.site.bodyTimeout,
+    ).unref();
   }
 
   async #answer(): Promise<Response> {
     const { method, path, fields } = this.#arrival;
     const { transport, site } = this.#connection;
-    // A `Request` cannot have these methods.
-    if (/^(CONNECT|TRACE|TRACK)$/i.test(method)) return statusResponse(501);
+    if (!fitsRequest(method)) return statusResponse(501);
     if (method === 'OPTIONS' && path === '*') return statusResponse(204);
     const url = urlOf(this.#arrival);
     if (url === undefined) return statusResponse(400);
@@ -104,7 +124,7 @@ export class ServedRequest {
     const { transport, remote } = this.#connection;
     const { signal } = this.#controller;
     const request =
-      hasContent && !/^(GET|HEAD)$/i.test(method)
+      hasContent && method !== 'GET' && method !== 'HEAD'
         ? new Request(url, { method, signal, body: body.stream(), duplex: 'half' })
         : new Request(url, { method, signal });
     appendFields(request.headers, fields).set('host', authority);
@@ -118,6 +138,12 @@ export class ServedRequest {
       trailers: { get: () => body.trailers },
     }) as ServerRequest;
   }
+}
+
+/** A `Request` refuses some methods, and would turn `delete` into `DELETE` (RFC 9110 §9.1). */
+function fitsRequest(method: string): boolean {
+  if (/^(DELETE|GET|HEAD|OPTIONS|POST|PUT)$/i.test(method)) return method === method.toUpperCase();
+  return !/^(CONNECT|TRACE|TRACK)$/i.test(method);
 }
 
 /** Nothing in the authority may move into another part of the URL. */
