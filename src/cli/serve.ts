@@ -45,7 +45,8 @@ async function chooseService(
   if ([directory, flags.echo, flags.forward].filter((given) => given !== undefined).length !== 1) {
     throw new UsageError('Say what to serve: a directory, --echo or --forward HOST:PORT');
   }
-  if (directory !== undefined) return (await import('./serve-files.ts')).fileServer(directory);
+  if (directory !== undefined)
+    return (await import('./serve-files.ts')).fileServer(directory, flags);
   const { echoServer, forwardServer } = await import('./serve-streams.ts');
   return flags.forward === undefined ? echoServer : forwardServer(flags.forward);
 }

@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import { runCli, startCli, startServe } from '../support/cli.ts';
 import { a, https } from '../support/dns.ts';
 import { dohIdentity, newEchKey, SECRET_NAME, secretIdentity, startDoh } from '../support/ech.ts';
-import { identity, manualStream, startHttp, startProxy } from '../support/http.ts';
+import { identity, manualStream, startHttp, startProxy, testFetch } from '../support/http.ts';
 import { scratchFile } from '../support/identities.ts';
 
 const pinned = ['--pinnedpubkey', identity.fingerprint];
@@ -48,6 +48,18 @@ test('fetches a file from `serve DIR` over each version of HTTP', async () => {
   }
   expect(readdirSync(out)).toEqual(['copy', 'report']);
   expect(await server.stop()).toMatchObject({ status: 0 });
+});
+
+test('`serve DIR` never serves its own keys or key log', async () => {
+  const { cert, key } = identity.toPem();
+  const cwd = folder({ cert, key, ech: (await newEchKey()).toPem() });
+  const args = ['.', '--cert', 'cert', '--key', 'key', '--ech-key', 'ech'];
+  const { port } = await startServe(args, { cwd, env: { SSLKEYLOGFILE: 'log' } });
+  const fetch = testFetch();
+  const status = async (name) => (await fetch(`https://127.0.0.1:${port}/${name}`)).status;
+  expect(await Promise.all(['cert', 'key', 'ech', 'log'].map(status))).toEqual([
+    200, 404, 404, 404,
+  ]);
 });
 
 test('-X, -H, -d, -L and --proxy make the request that curl would', async () => {

@@ -1,19 +1,20 @@
 import type { Stats } from 'node:fs';
-import { type FileHandle, opendir, realpath } from 'node:fs/promises';
+import { type FileHandle, opendir, realpath, stat } from 'node:fs/promises';
 import { fileError } from '../../node/files.ts';
 import { MAX_SINGLE_WRITE } from '../limits.ts';
 import { namesOf, openConfined, type OpenEntry } from './confined.ts';
 import { mediaTypeOf } from './media-types.ts';
 import { statusResponse } from './respond.ts';
 
-/** A handler that serves the files under `directory`, and nothing outside it. */
+/** A handler that serves the files under `directory`, but for `secrets`, and nothing outside it. */
 export async function fileHandler(
   directory: string,
+  secrets: readonly string[] = [],
 ): Promise<(request: Request) => Promise<Response>> {
   try {
     const root = await realpath(directory);
     await (await opendir(root)).close();
-    return (request) => answer(root, request);
+    return (request) => answer(root, secrets, request);
   } catch (cause) {
     throw fileError('ERR_FILE_READ', 'serve the directory', directory, cause);
   }
@@ -21,7 +22,11 @@ export async function fileHandler(
 
 const INDEX = 'index.html';
 
-async function answer(root: string, request: Request): Promise<Response> {
+async function answer(
+  root: string,
+  secrets: readonly string[],
+  request: Request,
+): Promise<Response> {
   if (request.method !== 'GET' && request.method !== 'HEAD') {
     return statusResponse(405, { allow: 'GET, HEAD' });
   }
@@ -32,13 +37,13 @@ async function answer(root: string, request: Request): Promise<Response> {
   const wantsIndex = pathname.endsWith('/');
   if (wantsIndex) names.push(INDEX);
   const entry = await openConfined(root, names);
-  if (entry?.stats.isFile()) {
+  if (entry?.stats.isFile() && !(await isOneOf(secrets, entry.stats))) {
     const { body, ...init } = describe(request, entry.stats, names.at(-1)!);
     if (!body) await entry.handle.close();
     return new Response(body && streamOf(entry, body), init);
   }
   await entry?.handle.close();
-  if (!entry || wantsIndex) return statusResponse(404);
+  if (!entry?.stats.isDirectory() || wantsIndex) return statusResponse(404);
   // Built from the names, since a path such as `//a.example` would name another host.
   return statusResponse(301, { location: `/${names.map(encodeURIComponent).join('/')}/${search}` });
 }
@@ -46,6 +51,12 @@ async function answer(root: string, request: Request): Promise<Response> {
 /** Such as `.git` and `.env`, which nobody means to publish. */
 function isHidden(name: string): boolean {
   return /^\.[^.]/.test(name) && name !== '.well-known';
+}
+
+/** By identity, so that no other name for the file will do, and afresh, since keys are replaced. */
+async function isOneOf(paths: readonly string[], { dev, ino }: Stats): Promise<boolean> {
+  const files = await Promise.all(paths.map((path) => stat(path).catch(() => undefined)));
+  return files.some((file) => file?.dev === dev && file.ino === ino);
 }
 
 /** From `start`, up to but not including `end`. */
