@@ -15,7 +15,7 @@ const server = await serve({
 const fetch = createFetch({
   ech: 'required',
   echConfigs: echKey.configList,
-  resolve: () => ['127.0.0.1'],
+  addresses: () => ['127.0.0.1'],
   verifier: pinnedVerifier([identity.fingerprint]),
 });
 const response = await fetch(`https://secret.example:${server.address.port}/`);

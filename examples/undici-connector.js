@@ -11,7 +11,7 @@ const server = await serve({ host: '127.0.0.1', identity, echKeys: [echKey], fet
 // On the internet, `createConnector({ doh: 'cloudflare' })` is all that it takes.
 const connect = createConnector({
   echConfigs: echKey.configList,
-  resolve: () => ['127.0.0.1'],
+  addresses: () => ['127.0.0.1'],
   verifier: pinnedVerifier([identity.fingerprint]),
 });
 const dispatcher = new Agent({ connect });

@@ -3,6 +3,7 @@ export type ErrorSide = 'local' | 'peer';
 
 /** What an error carries beside its code and message. */
 export interface ErrorDetails {
+  /** What led to it. */
   readonly cause?: unknown;
   /** Defaults to `local`. */
   readonly side?: ErrorSide;

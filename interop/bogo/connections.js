@@ -64,7 +64,7 @@ async function withConnection(flags, config, seen, use) {
 
   async function* events() {
     for (;;) {
-      const event = connection.nextEvent();
+      const event = connection.pollEvent();
       flush();
       if (event) yield event;
       else await new Promise((resolve) => (wake = resolve));

@@ -54,9 +54,9 @@ export class MockQuic {
 
   takeEarlyData() {}
 
-  nextEvent() {
+  pollEvent() {
     for (;;) {
-      const step = this.#handshake.nextEvent();
+      const step = this.#handshake.pollEvent();
       if (!step && this.#handshake.paused) return undefined;
       const frame = step ? undefined : this.#takeFrame();
       if (!step && !frame) return this.#ended ? { type: 'end' } : undefined;

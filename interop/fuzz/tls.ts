@@ -21,7 +21,7 @@ class End {
     this.connection.receive(bytes);
     do {
       this.#woken = false;
-      for (let event; (event = this.connection.nextEvent());) this.#handle(event);
+      for (let event; (event = this.connection.pollEvent());) this.#handle(event);
       await new Promise(setImmediate);
     } while (this.#woken);
     return Buffer.from(this.connection.takeOutput() ?? []);

@@ -271,8 +271,13 @@ describe('a connector', () => {
       ({ info, httpVersion }) => new Response(`${httpVersion} ${info.ech}`),
       { echKeys: [key] },
     );
-    const resolve = () => ['127.0.0.1'];
-    const connect = createConnector({ verifier, echConfigs: key.configList, resolve, ...options });
+    const addresses = () => ['127.0.0.1'];
+    const connect = createConnector({
+      verifier,
+      echConfigs: key.configList,
+      addresses,
+      ...options,
+    });
     return { connect, url: `https://localhost:${site.port}/` };
   }
 

@@ -16,7 +16,7 @@ export async function runCert(names: readonly string[], flags: CertFlags): Promi
     await save(identity.toPem(), flags);
   } catch (error) {
     if (error instanceof HushwireError && error.code === 'ERR_FILE_EXISTS') {
-      error.message += '. Name another file, or add --force';
+      error.message += '. Name another file, or add --overwrite';
     }
     throw error;
   }
@@ -25,7 +25,7 @@ export async function runCert(names: readonly string[], flags: CertFlags): Promi
 
 async function save(
   { cert, key }: { cert: string; key: string },
-  { outCert, outKey, force: overwrite = false }: CertFlags,
+  { outCert, outKey, overwrite = false }: CertFlags,
 ): Promise<void> {
   if (resolve(outCert) === resolve(outKey))
     return writePrivateFile(outKey, key + cert, { overwrite });

@@ -8,7 +8,7 @@ export interface CertFlags {
   readonly outKey: string;
   readonly keyType?: KeyType;
   readonly days?: number;
-  readonly force?: boolean;
+  readonly overwrite?: boolean;
 }
 
 /** `hushwire cert`. */
@@ -21,7 +21,7 @@ export function certCommand(): Command {
     .requiredOption('--out-key <file>', 'where to write the private key (may be the same file)')
     .addOption(keyType.choices(KEY_TYPES))
     .option('--days <number>', 'how long it lasts (default: 365)', parseDays)
-    .option('--force', 'replace files that exist')
+    .option('--overwrite', 'replace files that exist')
     .addHelpText(
       'after',
       examples('hushwire cert localhost 127.0.0.1 --out-cert cert.pem --out-key key.pem'),

@@ -22,16 +22,16 @@ export class StreamFiles {
   readonly folder: string;
   /** How many files have been made. */
   count = 0;
-  readonly #force: boolean;
+  readonly #overwrite: boolean;
   readonly #connections = new Map<
     number,
     { files: Map<string, StreamFile>; rejectedEarlyData: boolean }
   >();
   readonly #descriptors = new Map<StreamFile, number>();
 
-  constructor(folder: string, force: boolean) {
+  constructor(folder: string, overwrite: boolean) {
     this.folder = folder;
-    this.#force = force;
+    this.#overwrite = overwrite;
     attempt(folder, () => mkdirSync(folder, { recursive: true, mode: 0o700 }));
   }
 
@@ -74,7 +74,7 @@ export class StreamFiles {
   #create(name: string, early: boolean): StreamFile {
     const path = join(this.folder, `${name}.bin`);
     const descriptor = attempt(path, () => {
-      if (this.#force) rmSync(path, { force: true });
+      if (this.#overwrite) rmSync(path, { force: true });
       return openSync(path, 'wx', 0o600);
     });
     const file = { path, early, inode: fstatSync(descriptor).ino };
@@ -138,7 +138,7 @@ function attempt<Result>(path: string, action: () => Result): Result {
     if (systemCodeOf(cause) !== 'EEXIST') throw fileError('ERR_FILE_WRITE', 'write', path, cause);
     throw new HushwireError(
       'ERR_FILE_EXISTS',
-      `${printable(path)} is in the way. Give another --out, or --force to replace files`,
+      `${printable(path)} is in the way. Give another --out, or --overwrite to replace files`,
     );
   }
 }

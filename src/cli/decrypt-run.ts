@@ -14,11 +14,11 @@ const BATCH = 64 * 1024;
 
 /** Does what `hushwire decrypt` was asked. */
 export async function runDecrypt(capture: string, flags: DecryptFlags): Promise<void> {
-  if (flags.force && flags.out === undefined) throw new UsageError('--force needs --out');
+  if (flags.overwrite && flags.out === undefined) throw new UsageError('--overwrite needs --out');
   const keyLog = flags.keylog && (await readKeyLogs(flags.keylog));
   const echKeys = await Promise.all((flags.echKey ?? []).map((path) => loadEchKey(path)));
   const files =
-    flags.out === undefined ? undefined : new StreamFiles(flags.out, flags.force ?? false);
+    flags.out === undefined ? undefined : new StreamFiles(flags.out, flags.overwrite ?? false);
   const timelines = new Timelines(flags.verbose ?? false);
   // From a pipe, the next packet may be a long time coming.
   const batch = capture === '-' ? 1 : BATCH;

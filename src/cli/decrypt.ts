@@ -8,7 +8,7 @@ export interface DecryptFlags {
   readonly echKey?: readonly string[];
   readonly json?: boolean;
   readonly out?: string;
-  readonly force?: boolean;
+  readonly overwrite?: boolean;
   readonly verbose?: boolean;
 }
 
@@ -21,7 +21,7 @@ export function decryptCommand(): Command {
     .option('--ech-key <file>', "a server's ECH key, to open inner hellos (repeatable)", collect)
     .option('--json', 'print each event as a line of JSON')
     .option('--out <dir>', "write each stream's plaintext to a file in this folder")
-    .option('--force', 'replace files that are in the way under --out')
+    .option('--overwrite', 'replace files that are in the way under --out')
     .option('-v, --verbose', 'list every record and packet, and all that the hellos offer')
     .addHelpText(
       'after',

@@ -21,7 +21,7 @@ export async function runKeygen(flags: KeygenFlags): Promise<void> {
   const key = await generateEchKey({ publicName, configId, maximumNameLength });
   const list = toBase64(key.configList);
   const record = recordFor(flags, list);
-  await writePrivateFile(flags.out, key.toPem(), { overwrite: flags.force });
+  await writePrivateFile(flags.out, key.toPem(), { overwrite: flags.overwrite });
   process.stdout.write(`${list}\n${record}\n`);
   say(
     `Wrote the key. Serve it with --ech-key and a --cert for ${publicName}, then publish the record.`,

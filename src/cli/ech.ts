@@ -10,7 +10,7 @@ export interface KeygenFlags {
   readonly alpn?: readonly string[];
   readonly configId?: number;
   readonly maxNameLength?: number;
-  readonly force?: boolean;
+  readonly overwrite?: boolean;
 }
 
 /** The flags of `hushwire ech lookup`. */
@@ -42,7 +42,7 @@ function keygenCommand(): Command {
     .option('--alpn <list>', 'protocols for the DNS record (default: h3,h2)', parseList)
     .option('--config-id <number>', 'from 0 to 255 (default: random)', parseByte)
     .option('--max-name-length <number>', 'names are padded to this (default: 64)', parseByte)
-    .option('--force', 'replace the file if it exists')
+    .option('--overwrite', 'replace the file if it exists')
     .addHelpText(
       'after',
       examples(

@@ -49,7 +49,7 @@ async function fetchOptions(flags: FetchFlags): Promise<FetchOptions> {
     alpn: flags.alpn,
     proxy: flags.proxy || undefined,
     qlog: qlogFromEnvironment(),
-    resolve: (host, port) => fixedAddresses(flags, host, port),
+    addresses: (host, port) => fixedAddresses(flags, host, port),
   };
 }
 

@@ -35,7 +35,8 @@ export async function runProgram(args: readonly string[]): Promise<void> {
   await createProgram().parseAsync(args, { from: 'user' });
 }
 
-function createProgram(): Command {
+/** The command and all its subcommands, ready to parse. */
+export function createProgram(): Command {
   const program = new Command('hushwire')
     .description('TLS 1.3, QUIC and HTTP/3 with Encrypted Client Hello')
     .usage('<command> [options]')

@@ -26,7 +26,10 @@ export const SIGNATURE_SCHEMES = {
   rsa_pkcs1_sha512: pkcs1(0x0601, 'sha512'),
 } as const;
 
-/** A TLS signature scheme, by its IANA name. */
+/**
+ * A TLS signature scheme, by its IANA name.
+ * @useDeclaredType
+ */
 export type SignatureScheme = keyof typeof SIGNATURE_SCHEMES;
 
 /** Every scheme's name, best first. */

@@ -1,3 +1,4 @@
+import type { Awaitable } from '../crypto/provider.ts';
 import { invalidOption } from '../errors.ts';
 import { CONNECTION_FIELDS, type Field } from '../h3/field.ts';
 
@@ -5,9 +6,7 @@ import { CONNECTION_FIELDS, type Field } from '../h3/field.ts';
 export type HttpVersion = '1.0' | '1.1' | '2' | '3';
 
 /** Fields to send after a body, or a promise of them, which is awaited when the body has gone. */
-export type TrailersInit = HeadersInit | Promise<HeadersInit>;
-
-type HeadersInit = NonNullable<ConstructorParameters<typeof Headers>[0]>;
+export type TrailersInit = Awaitable<NonNullable<RequestInit['headers']>>;
 
 /** The protocols that we speak, by their ALPN names, best first. */
 export const PROTOCOLS: readonly string[] = ['h3', 'h2', 'http/1.1'];

@@ -1,3 +1,7 @@
+/**
+ * A client and a server for HTTP/3, HTTP/2 and HTTP/1.1.
+ * @module hushwire/http
+ */
 export { type Connector, type ConnectorTarget, createConnector } from './client/connector.ts';
 export { createFetch, fetch, type Fetch } from './client/fetch.ts';
 export type { ConnectorOptions, FetchOptions } from './client/options.ts';

@@ -1,10 +1,8 @@
-import { isIP } from 'node:net';
-import { invalidOption } from '../errors.ts';
 import { CLIENT_OPTION_NAMES } from '../tls/client/config.ts';
 import type { TlsClientOptions } from '../tls/options.ts';
 import { checkDohOption, type DohOption } from './dns/doh-option.ts';
 import { LOG_OPTION_NAMES, type LogOptions } from './log.ts';
-import { checkDuration, checkInteger, checkSignal } from './option-checks.ts';
+import { checkAddresses, checkDuration, checkInteger, checkSignal } from './option-checks.ts';
 
 /** The options that clients share, on TCP and on QUIC. */
 export interface DialOptions extends TlsClientOptions, LogOptions {
@@ -40,13 +38,5 @@ export function checkDialOptions(options: DialOptions): void {
   checkDuration('handshakeTimeout', options.handshakeTimeout);
   checkSignal(options.signal);
   if (options.doh !== undefined) checkDohOption(options.doh);
-  const addresses: unknown = options.addresses;
-  if (addresses === undefined) return;
-  if (!Array.isArray(addresses) || addresses.length === 0 || !addresses.every(isAddress)) {
-    throw invalidOption('addresses', 'must be an array of one or more IP addresses');
-  }
-}
-
-function isAddress(value: unknown): boolean {
-  return typeof value === 'string' && isIP(value) !== 0;
+  checkAddresses('addresses', options.addresses);
 }

@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import { invalidOption } from '../errors.ts';
 
 /** The longest delay that a Node timer takes. */
@@ -34,5 +35,14 @@ export function checkSignal(signal: unknown): void {
   const { addEventListener } = Object(signal) as Record<string, unknown>;
   if (typeof addEventListener !== 'function') {
     throw invalidOption('signal', 'must be an AbortSignal');
+  }
+}
+
+/** Refuses an option that is given and is not a list of IP addresses. */
+export function checkAddresses(name: string, value: unknown): void {
+  if (value === undefined) return;
+  const isAddress = (item: unknown): boolean => typeof item === 'string' && isIP(item) !== 0;
+  if (!Array.isArray(value) || value.length === 0 || !value.every(isAddress)) {
+    throw invalidOption(name, 'must be an array of one or more IP addresses');
   }
 }

@@ -33,6 +33,9 @@ export function quicClientConfig(options: QuicClientOptions): QuicClientConfig {
   const { sessionStore } = options;
   const keepsTokens = typeof sessionStore === 'object' && sessionStore !== null;
   return {
+    // Node 20 gives an object that starts with a spread a shape of its own, which takes memory and
+    // throws away the compiled packet path. So nothing that a connection keeps starts with one.
+    kind: 'quic-client',
     ...quicConfig(options),
     tokens: keepsTokens ? TokenCache.beside(sessionStore) : undefined,
   };
@@ -45,6 +48,7 @@ export function quicServerConfig(options: QuicServerOptions): QuicServerConfig {
   if (maxConnections !== Infinity) wholeNumber('maxConnections', maxConnections, 0);
   return {
     ...quicConfig(options),
+    kind: 'quic-server',
     // Initials from forged addresses must not be able to take every place.
     retryThreshold:
       retry === 'always' ? 0 : Math.min(RETRY_THRESHOLD, Math.floor(maxConnections / 2)),
@@ -83,12 +87,24 @@ export interface QuicConfig {
   readonly limits: Partial<TransportParameters>;
 }
 
-/** What `QuicEndpoint.connect` takes. One serves any number of connections. */
+/** What `QuicEndpoint.connect` takes. It is opaque, and serves any number of connections. */
+export interface QuicClientConfig {
+  /** Tells the kinds of config apart. */
+  readonly kind: 'quic-client';
+}
+
+/** @internal */
 export interface QuicClientConfig extends QuicConfig {
   readonly tokens: TokenCache | undefined;
 }
 
-/** What `QuicEndpoint.listen` takes. */
+/** What `QuicEndpoint.listen` takes. It is opaque. */
+export interface QuicServerConfig {
+  /** Tells the kinds of config apart. */
+  readonly kind: 'quic-server';
+}
+
+/** @internal */
 export interface QuicServerConfig extends QuicConfig {
   readonly retryThreshold: number;
   readonly maxUnfinishedHandshakes: number;
@@ -163,8 +179,8 @@ function quicConfig(options: QuicOptions): QuicConfig {
     qlog,
     aeadLimits: AEAD_LIMITS,
     limits: {
-      ...streamParameters(streams),
       activeConnectionIdLimit: ACTIVE_CONNECTION_IDS,
+      ...streamParameters(streams),
       maxDatagramFrameSize: datagrams ? 65_535 : 0, // RFC 9221 §3: any that fits a packet
     },
   };

@@ -8,7 +8,7 @@ export type QuicErrorCode =
   | 'ERR_QUIC_APPLICATION_CLOSE'
   /** The server turned the connection away. */
   | 'ERR_QUIC_CONNECTION_REFUSED'
-  | 'ERR_QUIC_HANDSHAKE_TIMEOUT'
+  | 'ERR_HANDSHAKE_TIMEOUT'
   | 'ERR_QUIC_IDLE_TIMEOUT'
   /** The peer has lost the connection's state, as after a restart. */
   | 'ERR_QUIC_STATELESS_RESET'

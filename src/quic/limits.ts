@@ -19,7 +19,7 @@ export const MIN_ORIGINAL_ID_LENGTH = 8;
 /** RFC 9000 §10.3. */
 export const STATELESS_RESET_TOKEN_LENGTH = 16;
 
-/** A handshake that takes longer fails with ERR_QUIC_HANDSHAKE_TIMEOUT. */
+/** A handshake that takes longer fails with ERR_HANDSHAKE_TIMEOUT. */
 export const DEFAULT_HANDSHAKE_TIMEOUT = 10_000;
 
 /** A connection that hears nothing for this long ends with ERR_QUIC_IDLE_TIMEOUT. */

@@ -32,7 +32,10 @@ export const ALERTS = {
   ech_required: 121,
 } as const;
 
-/** A TLS alert, by its IANA name. */
+/**
+ * A TLS alert, by its IANA name.
+ * @useDeclaredType
+ */
 export type AlertName = keyof typeof ALERTS;
 
 /** The IANA name of an alert, or `alert_` and its number. */

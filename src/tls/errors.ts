@@ -59,7 +59,10 @@ const CERTIFICATE_ALERTS: Readonly<Record<string, AlertName>> = {
   ERR_CERT_OCSP_REQUIRED: 'bad_certificate_status_response',
 };
 
-/** The code of a {@link TlsError}. `ERR_TLS_PEER_ALERT` means that the peer gave up. */
+/**
+ * The code of a {@link TlsError}. `ERR_TLS_PEER_ALERT` means that the peer gave up.
+ * @useDeclaredType
+ */
 export type TlsErrorCode = keyof typeof TLS_ALERTS | 'ERR_TLS_PEER_ALERT';
 
 /** A TLS connection failed. `alert` names the alert that was sent or received. */

@@ -17,7 +17,7 @@ export interface Handshake {
    */
   receive(level: Level, data: Uint8Array): void;
   /** The next thing for the carrier to do. */
-  nextEvent(): HandshakeEvent | undefined;
+  pollEvent(): HandshakeEvent | undefined;
   /**
    * Whether it is waiting for a promise. It still takes bytes, within a limit, but the read keys
    * may be about to change, so a record layer must open nothing more until `wake`.

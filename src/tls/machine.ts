@@ -74,7 +74,7 @@ export class HandshakeMachine implements Handshake, HandshakeOutput {
     }
   }
 
-  nextEvent(): HandshakeEvent | undefined {
+  pollEvent(): HandshakeEvent | undefined {
     return this.#events.shift();
   }
 

@@ -20,20 +20,20 @@ test('writes an identity with a private key file, and prints its fingerprint', a
 test('leaves an existing key alone, and no certificate behind', async () => {
   const [certFile, keyFile] = [scratchFile('cert.pem'), scratchFile('key.pem', 'precious')];
   const { status, stderr } = await cert(certFile, keyFile);
-  expect([status, stderr]).toEqual([1, expect.stringMatching(/already exists.*--force/)]);
+  expect([status, stderr]).toEqual([1, expect.stringMatching(/already exists.*--overwrite/)]);
   expect([readFileSync(keyFile, 'utf8'), existsSync(certFile)]).toEqual(['precious', false]);
 });
 
-test('with --force replaces a readable file by a private one, which may hold both', async () => {
+test('with --overwrite replaces a readable file by a private one, which may hold both', async () => {
   const file = scratchFile('both.pem', 'old');
-  const { stdout } = await cert(file, file, '--force', '--key-type', 'Ed25519');
+  const { stdout } = await cert(file, file, '--overwrite', '--key-type', 'Ed25519');
   expect(stdout).toBe(`${(await loadIdentity({ certFile: file })).fingerprint}\n`);
   expect(statSync(file).mode & 0o777).toBe(0o600);
 });
 
-test('with --force keeps the old certificate if the key cannot be written', async () => {
+test('with --overwrite keeps the old certificate if the key cannot be written', async () => {
   const certFile = scratchFile('cert.pem', 'precious');
-  const { status } = await cert(certFile, join(scratchFile('missing'), 'key.pem'), '--force');
+  const { status } = await cert(certFile, join(scratchFile('missing'), 'key.pem'), '--overwrite');
   expect([status, readFileSync(certFile, 'utf8')]).toEqual([1, 'precious']);
   expect(readdirSync(dirname(certFile)).filter((name) => name.endsWith('.tmp'))).toEqual([]);
 });

@@ -26,11 +26,11 @@ describe('ech keygen', () => {
     expect(statSync(out).mode & 0o077).toBe(0);
   });
 
-  it('replaces a file only with --force', async () => {
+  it('replaces a file only with --overwrite', async () => {
     const out = scratchFile('ech.pem', 'old');
     expect(await keygen(out)).toMatchObject({ status: 1, stdout: '' });
     expect(readFileSync(out, 'utf8')).toBe('old');
-    expect(await keygen(out, '--force')).toMatchObject({ status: 0 });
+    expect(await keygen(out, '--overwrite')).toMatchObject({ status: 0 });
     expect(readFileSync(out, 'utf8')).toContain('ECHCONFIG');
   });
 

@@ -6,7 +6,7 @@ import { encodeClientHello, encodeServerName } from '../../src/tls/messages/clie
 import { runCli } from '../support/cli.ts';
 import { scratchFile } from '../support/identities.ts';
 import { plainRecord } from '../support/records.ts';
-import { pcap, tcpPackets } from './captures.ts';
+import { pcap, pcapng, tcpPackets } from './captures.ts';
 import { only, pingPong } from './traffic.ts';
 
 const { sent, lines } = await pingPong();
@@ -63,7 +63,7 @@ test('with no key log it shows what an observer sees', async () => {
   expect(stdout).not.toMatch(/pong|PROBLEM/);
 });
 
-test('--out follows no link, and replaces one only with --force', async () => {
+test('--out follows no link, and replaces one only with --overwrite', async () => {
   const [out, victim] = [newFolder(), scratchFile('victim', 'mine')];
   mkdirSync(out);
   symlinkSync(victim, join(out, '1-client.bin'));
@@ -72,7 +72,7 @@ test('--out follows no link, and replaces one only with --force', async () => {
     status: 1,
     stderr: expect.stringContaining('ERR_FILE_EXISTS'),
   });
-  expect(await runCli([...call, '--force'])).toMatchObject({ status: 0 });
+  expect(await runCli([...call, '--overwrite'])).toMatchObject({ status: 0 });
   expect([readFileSync(victim, 'utf8'), contents(out)['1-client.bin']]).toEqual(['mine', 'ping']);
 });
 
@@ -116,4 +116,42 @@ test('rejected 0-RTT is kept apart from its stream', () => {
 test('more streams than there are open files are all written whole', () => {
   const round = (text) => Array.from({ length: 100 }, (_, streamId) => data(text, { streamId }));
   expect(Object.values(written(...round('a'), ...round('b')))).toEqual(Array(100).fill('ab'));
+});
+
+test('the late end of rejected 0-RTT does not end its stream', () => {
+  const stream = { streamId: 0 };
+  expect(
+    written(
+      { type: 'early-data', accepted: false },
+      data('a', stream),
+      data('ab', { ...stream, early: true }),
+      { type: 'end', from: 'client', ...stream },
+      data('b', stream),
+    ),
+  ).toEqual({ '1-stream-0-client-rejected.bin': 'ab', '1-stream-0-client.bin': 'ab' });
+});
+
+const SMALL_HEAP = { NODE_OPTIONS: '--max-old-space-size=32' };
+
+test('a flood of empty records behind a gap is decoded in a small heap', async () => {
+  const flood = { from: 'client', data: Buffer.alloc(2_500_000, Buffer.of(23, 3, 3, 0, 0)) };
+  const [syn, answer, ...rest] = tcpPackets([...sent, flood], { size: 60_000 });
+  const late = rest.splice(
+    rest.findIndex(({ length }) => length > 60_000),
+    1,
+  );
+  const input = pcap([syn, answer, ...rest, ...late]);
+  expect(await runCli(['decrypt', '-'], { input, env: SMALL_HEAP })).toMatchObject({
+    status: 0,
+    stdout: expect.stringMatching(/in 500,00\d records/),
+  });
+});
+
+test('a secret does not keep all of its block in memory', async () => {
+  const section = (_, index) => {
+    const line = `CLIENT_RANDOM ${`${index}`.padStart(64, '0')} ${'0'.repeat(96)}\n`;
+    return pcapng([], { before: line.padEnd(500_000, '#') });
+  };
+  const input = Buffer.concat(Array.from({ length: 100 }, section));
+  expect(await runCli(['decrypt', '-'], { input, env: SMALL_HEAP })).toMatchObject({ status: 0 });
 });

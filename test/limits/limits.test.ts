@@ -145,8 +145,7 @@ test('handshakes that are too slow are timed out, however they trickle', async (
   const trickle = setInterval(() => socket.write('x'), 100);
   onTestFinished(() => clearInterval(trickle));
   (await rawUdp('hastyQuic')).send(await initials()());
-  await expectReported('ERR_HANDSHAKE_TIMEOUT');
-  await expectReported('ERR_HANDSHAKE_TIMEOUT');
+  await expectReported('ERR_HANDSHAKE_TIMEOUT', 2);
   await expectServed('hastyTcp');
   await expectServed('hastyQuic');
 });

@@ -66,6 +66,7 @@ export async function expectServed(listener, options = {}) {
 }
 
 /** Waits until a listener has reported an error with this code since the test began. */
-export function expectReported(code) {
-  return expect.poll(() => errors.map((error) => error.code), PATIENTLY).toContain(code);
+export function expectReported(code, times = 1) {
+  const count = () => errors.filter((error) => error.code === code).length;
+  return expect.poll(count, PATIENTLY).toBeGreaterThanOrEqual(times);
 }

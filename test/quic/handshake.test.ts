@@ -31,7 +31,9 @@ describe('a handshake', () => {
       time: 30,
       info: { serverName: 'localhost' },
     });
-    expect(client.connection.exporter(16, 'test')).toEqual(server.connection.exporter(16, 'test'));
+    expect(client.connection.exportKeyingMaterial(16, 'test')).toEqual(
+      server.connection.exportKeyingMaterial(16, 'test'),
+    );
   });
 
   describe.each(providers)('under the $name provider', ({ provider }) => {
@@ -118,7 +120,7 @@ describe('a handshake', () => {
 
   it('times out when nobody answers, having tried again and again', async () => {
     const { pair, wire } = Wire.pair({ conditions: { loss: 1 } });
-    await expect(pair.connect()).rejects.toMatchObject({ code: 'ERR_QUIC_HANDSHAKE_TIMEOUT' });
+    await expect(pair.connect()).rejects.toMatchObject({ code: 'ERR_HANDSHAKE_TIMEOUT' });
     expect(pair.client.event('closed').time).toBe(10_000);
     expect(wire.frames('client', 'crypto').length).toBeGreaterThanOrEqual(6);
   });
@@ -311,7 +313,7 @@ describe('Retry', () => {
   it('is ignored by a client when its tag is wrong', async () => {
     const { pair, wire } = Wire.pair({ server: { retry: 'always' } });
     wire.filter = ([{ type }], { data }) => void (type === 'retry' && (data[data.length - 1] ^= 1));
-    await expect(pair.connect()).rejects.toMatchObject({ code: 'ERR_QUIC_HANDSHAKE_TIMEOUT' });
+    await expect(pair.connect()).rejects.toMatchObject({ code: 'ERR_HANDSHAKE_TIMEOUT' });
     expect(wire.from('client').every(({ token }) => token.length === 0)).toBe(true);
   });
 

@@ -8,7 +8,7 @@ const COUNT = FULL ? 2000 : 40;
 const SEEDS = process.env.SEED
   ? [Number(process.env.SEED)]
   : Array.from({ length: COUNT }, (_, i) => i + 1);
-const TIMEOUTS = ['ERR_QUIC_IDLE_TIMEOUT', 'ERR_QUIC_HANDSHAKE_TIMEOUT'];
+const TIMEOUTS = ['ERR_QUIC_IDLE_TIMEOUT', 'ERR_HANDSHAKE_TIMEOUT'];
 const HOUR = 3_600_000;
 
 it(

@@ -17,7 +17,7 @@ export class RecordSide {
   async feed(bytes = new Uint8Array(0)) {
     this.connection.receive(Uint8Array.from(bytes));
     for (let woken = true; woken;) {
-      for (let event; (event = this.connection.nextEvent());) this.events.push(event);
+      for (let event; (event = this.connection.pollEvent());) this.events.push(event);
       woken = false;
       this.#woken = () => (woken = true);
       await new Promise(setImmediate);

@@ -45,7 +45,7 @@ export class HandshakeSide {
   async settle() {
     while (this.handshake.paused) await new Promise((resolve) => (this.#woken = resolve));
     const count = this.sent.length;
-    for (let event; (event = this.handshake.nextEvent());) {
+    for (let event; (event = this.handshake.pollEvent());) {
       this.events.push(event);
       if (event.type === 'complete') ({ info: this.info, exporter: this.exporter } = event);
       if (event.type === 'failed') alertFor((this.error = event.error));

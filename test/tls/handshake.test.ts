@@ -161,7 +161,7 @@ describe('a handshake', () => {
     server.handshake.abort();
     finish(Uint8Array.of(1));
     await new Promise(setImmediate);
-    expect(server.handshake.nextEvent()).toBeUndefined();
+    expect(server.handshake.pollEvent()).toBeUndefined();
   });
 });
 

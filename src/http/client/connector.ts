@@ -34,16 +34,22 @@ export interface ConnectorTarget {
 }
 
 /** Fits undici's `connect` option, and the `createConnection` of an agent of `node:https`. */
-export type Connector = (
-  target: ConnectorTarget,
-  callback: (...result: [error: null, socket: Socket] | [error: Error, socket: null]) => void,
-) => void;
+export interface Connector {
+  /** As `node:https` calls it. On an error there is no socket, whatever its types say. */
+  (target: ConnectorTarget, callback?: (error: Error | null, socket: Duplex) => void): undefined;
+  /** As undici calls it. */
+  (
+    target: ConnectorTarget,
+    callback: (...result: [error: null, socket: Socket] | [error: Error, socket: null]) => void,
+  ): undefined;
+}
 
 /** Makes a connector, which gives another HTTP client ECH and our verifiers. */
 export function createConnector(options: ConnectorOptions = {}): Connector {
   rejectUnknownOptions('createConnector', options, CONNECTOR_OPTION_NAMES);
   const dialling = readDialling(options);
-  return (target, callback) => {
+  return (target: ConnectorTarget, given?: unknown) => {
+    const callback = given as (error: Error | null, socket: Socket | null) => void;
     connect(dialling, target).then(
       // As with Node's own sockets: else an agent keeps one that the server has closed.
       (socket) => callback(null, Object.assign(socket as Socket, { allowHalfOpen: false })),

@@ -8,9 +8,12 @@ import { checkProtocols } from '../fields.ts';
 import { checkProxy } from './proxy.ts';
 
 /** How to reach servers, for `createFetch` and `createConnector`. */
-export interface ConnectorOptions extends Omit<DialOptions, (typeof PER_CONNECTION)[number]> {
-  /** Gives IP addresses to dial in place of those that DNS has, like curl's `--resolve`. */
-  readonly resolve?: (host: string, port: number) => readonly string[] | undefined;
+export interface ConnectorOptions extends Omit<
+  DialOptions,
+  'host' | 'port' | 'signal' | 'addresses' | 'earlyData'
+> {
+  /** Gives a server's IP addresses, to dial in place of those that DNS has, like curl's `--resolve`. */
+  readonly addresses?: (host: string, port: number) => readonly string[] | undefined;
   /** An `http:` or `https:` proxy to tunnel through with CONNECT. It carries no HTTP/3. */
   readonly proxy?: string | URL;
 }
@@ -36,17 +39,16 @@ export interface FetchOptions extends ConnectorOptions {
 export interface Dialling {
   readonly tls: DialOptions;
   readonly doh: DialOptions['doh'];
-  readonly resolve: ConnectorOptions['resolve'];
+  readonly resolve: ConnectorOptions['addresses'];
   readonly proxy: URL | undefined;
   readonly logger: Logger;
 }
 
-const PER_CONNECTION = ['host', 'port', 'signal', 'addresses', 'earlyData'] as const;
+const PER_CONNECTION = ['host', 'port', 'signal', 'earlyData'];
 
 /** The keys of {@link ConnectorOptions}. */
 export const CONNECTOR_OPTION_NAMES = [
-  ...DIAL_OPTION_NAMES.filter((name) => !(PER_CONNECTION as readonly string[]).includes(name)),
-  'resolve',
+  ...DIAL_OPTION_NAMES.filter((name) => !PER_CONNECTION.includes(name)),
   'proxy',
 ];
 
@@ -65,9 +67,9 @@ export function checkFetchOptions(options: FetchOptions): void {
 
 /** Checks the options, and keeps a copy that the caller cannot change afterwards. */
 export function readDialling(options: ConnectorOptions): Dialling {
-  const { doh, resolve, proxy, ...tls } = options;
+  const { doh, addresses: resolve, proxy, ...tls } = options;
   checkDialOptions({ ...tls, doh });
-  checkType('resolve', resolve, 'function');
+  checkType('addresses', resolve, 'function');
   checkType('verifier', tls.verifier, 'function');
   if (![undefined, 'auto', 'required', 'grease', 'off'].includes(tls.ech)) {
     throw invalidOption('ech', 'must be one of auto, required, grease, off');

@@ -86,8 +86,7 @@ export class DohConnection {
   }
 
   async #dial(alpn: string[], signal: AbortSignal): Promise<TlsSocket> {
-    const { url, address, verifier, provider } = this.#peer;
-    const addresses = address === undefined ? undefined : [address];
+    const { url, addresses, verifier, provider } = this.#peer;
     const server = { host: url.hostname, port: Number(url.port || 443), addresses };
     const socket = await connectTls({ ...server, alpn, verifier, provider, signal });
     // The deadline of a query keeps the process alive, and a query hears of the socket's errors.

@@ -1,7 +1,7 @@
-import { isIP } from 'node:net';
 import { printable } from '../../codec/bytes.ts';
 import { invalidOption, rejectUnknownOptions } from '../../errors.ts';
 import type { Verifier } from '../../pki/verifier.ts';
+import { checkAddresses } from '../option-checks.ts';
 
 /** A DoH server: `cloudflare`, `google`, `quad9`, an `https:` URL, or one of those with settings. */
 export type DohOption = string | URL | DohServerOptions;
@@ -12,8 +12,8 @@ export interface DohServerOptions {
   readonly url: string | URL;
   /** Checks the DoH server. By default it must chain to the roots that the origin may chain to. */
   readonly verifier?: Verifier;
-  /** The DoH server's IP address. By default the system looks up the name in its URL. */
-  readonly address?: string;
+  /** The DoH server's IP addresses. By default the system looks up the name in its URL. */
+  readonly addresses?: readonly string[];
 }
 
 /** A `doh` option that has been checked. */
@@ -30,15 +30,13 @@ const PRESETS = new Map([
 /** Reads the `doh` option, or throws ERR_INVALID_OPTION. */
 export function checkDohOption(doh: DohOption): DohServer {
   if (typeof doh !== 'object' || doh === null || doh instanceof URL) return { url: readUrl(doh) };
-  rejectUnknownOptions('The "doh" option', doh, ['url', 'verifier', 'address']);
-  const { url, verifier, address } = doh;
+  rejectUnknownOptions('The "doh" option', doh, ['url', 'verifier', 'addresses']);
+  const { url, verifier, addresses } = doh;
   if (verifier !== undefined && typeof verifier !== 'function') {
     throw invalidOption('doh.verifier', 'must be a function');
   }
-  if (address !== undefined && (typeof address !== 'string' || isIP(address) === 0)) {
-    throw invalidOption('doh.address', 'must be an IP address');
-  }
-  return { url: readUrl(url), verifier, address };
+  checkAddresses('doh.addresses', addresses);
+  return { url: readUrl(url), verifier, addresses: addresses && [...addresses] };
 }
 
 function readUrl(value: unknown): URL {

@@ -1,10 +1,10 @@
 import { rejectUnknownOptions } from '../../errors.ts';
 import { normalizeHost } from '../address.ts';
 import { checkInteger, checkSignal } from '../option-checks.ts';
-import { type DohOptions, resolveService } from './resolve.ts';
+import { type LookupOptions, resolveService } from './resolve.ts';
 
 /** Where to look for ECH configs. */
-export interface EchLookupOptions extends DohOptions {
+export interface EchLookupOptions extends LookupOptions {
   /** The service's port, as each port has its own records. Default 443. */
   readonly port?: number;
 }

@@ -39,7 +39,7 @@ function createEntry(peer: DohPeer): (typeof pool)[number] {
 function isSamePeer(a: DohPeer, b: DohPeer): boolean {
   return (
     a.url.href === b.url.href &&
-    a.address === b.address &&
+    a.addresses?.join() === b.addresses?.join() &&
     a.verifier === b.verifier &&
     a.provider === b.provider
   );

@@ -9,7 +9,7 @@ import { withDeadline } from './deadline.ts';
 import { checkDohOption, type DohOption } from './doh-option.ts';
 
 /** How to reach the DoH server. */
-export interface DohOptions {
+export interface LookupOptions {
   /** The DoH server. */
   readonly doh: DohOption;
   /** The origin's verifier. The DoH server is checked against its roots, never its pins. */
@@ -24,7 +24,7 @@ export interface DohOptions {
 export async function resolveService(
   host: string,
   port: number,
-  options: DohOptions & ServiceNeeds,
+  options: LookupOptions & ServiceNeeds,
 ): Promise<Service> {
   if (isIP(host) === 0) {
     return withDoh(options, (context) => findService(host, port, options, context));
@@ -42,7 +42,7 @@ export async function resolveService(
 
 /** Runs one lookup, within its time limit. Queries that it leaves behind are abandoned. */
 export async function withDoh<Value>(
-  options: DohOptions,
+  options: LookupOptions,
   lookup: (context: LookupContext) => Promise<Value>,
 ): Promise<Value> {
   const server = checkDohOption(options.doh);

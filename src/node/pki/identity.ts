@@ -16,7 +16,7 @@ export function generateIdentity(
 }
 
 /** The options of {@link loadIdentity}. */
-export interface LoadIdentityOptions extends load.LoadIdentityOptions {
+export interface LoadIdentityOptions extends load.IdentityParts {
   /** The file to read `cert` from. */
   readonly certFile?: string | undefined;
   /** The file to read `key` from. */

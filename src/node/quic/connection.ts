@@ -1,4 +1,4 @@
-import { HushwireError, rejectUnknownOptions } from '../../errors.ts';
+import { rejectUnknownOptions } from '../../errors.ts';
 import type { QuicConnection as CoreConnection } from '../../quic/connection/connection.ts';
 import type { QuicStats } from '../../quic/connection/stats.ts';
 import type { QuicEvent } from '../../quic/endpoint/endpoint.ts';
@@ -157,14 +157,7 @@ export class QuicConnection implements AsyncDisposable {
 
   /** Derives bytes that only the two ends of this connection know (RFC 9846 §7.5). */
   exportKeyingMaterial(length: number, label: string, context?: Uint8Array): Buffer {
-    const { exporter } = this.#core;
-    if (!exporter) {
-      throw new HushwireError(
-        'ERR_TLS_STATE',
-        'Await connection.handshake before exporting keying material',
-      );
-    }
-    return Buffer.from(exporter(length, label, context));
+    return Buffer.from(this.#core.exportKeyingMaterial(length, label, context));
   }
 
   /** Lets it keep the process alive, as it does at first. */

@@ -31,7 +31,7 @@ export function connectionClosedError(): HushwireError {
 /** `close` gave up waiting. */
 export function closeTimeoutError(timeout: number): HushwireError {
   return new HushwireError(
-    'ERR_QUIC_CLOSE_TIMEOUT',
+    'ERR_CLOSE_TIMEOUT',
     `The connection was closed with data that the peer had not acknowledged within ${timeout} ms. Give close() a longer timeout if the peer is slow`,
   );
 }

@@ -1,4 +1,4 @@
-/** Milliseconds that `close` waits for what was written. Past it: `ERR_QUIC_CLOSE_TIMEOUT`. */
+/** Milliseconds that `close` waits for what was written. Past it: `ERR_CLOSE_TIMEOUT`. */
 export const CLOSE_TIMEOUT = 10_000;
 
 /** Milliseconds of sending in one turn of the event loop. The rest waits for the next turn. */

@@ -51,8 +51,8 @@ export class Link {
   #sinkFull = false;
   #readEnded = false;
   #peerClosedCleanly = false;
-  /** Why nothing more can be written. */
-  #broken: Error | undefined;
+  /** Why nothing more can be written. Few ever ask, and a stack trace is dear, so it is made then. */
+  #broken: (() => Error) | undefined;
   #transportError: Error | undefined;
   #writeDone: Done | undefined;
   #released = false;
@@ -105,7 +105,7 @@ export class Link {
 
   /** Sends data. `done` gets no error from a failed handshake, after which it may be sent again. */
   write(chunks: readonly Uint8Array[], done?: Done): void {
-    if (this.#broken !== undefined) return done?.(this.#broken);
+    if (this.#broken !== undefined) return done?.(this.#broken());
     try {
       this.connection.write(chunks);
     } catch (error) {
@@ -119,7 +119,7 @@ export class Link {
   end(done: Done): void {
     // A peer that has said all it has to say need not stay to hear our close_notify.
     const finish: Done = (error) => done(this.#peerClosedCleanly ? undefined : error);
-    if (this.#broken !== undefined) return finish(this.#broken);
+    if (this.#broken !== undefined) return finish(this.#broken());
     this.connection.end();
     this.flush(finish);
     this.transport.end();
@@ -139,8 +139,8 @@ export class Link {
   }
 
   /** Ends the connection with no close_notify. An unfinished handshake fails with `reason`. */
-  destroy(reason: Error = closedError()): void {
-    this.#break(reason);
+  destroy(reason?: Error): void {
+    this.#break(() => reason ?? closedError());
     this.#release();
   }
 
@@ -148,7 +148,7 @@ export class Link {
   detach(): Uint8Array[] {
     const { transport } = this;
     this.#released = true;
-    this.#broken = closedError();
+    this.#broken = closedError;
     transport.pause().off('data', this.#onData).off('end', this.#onEnd);
     transport.off('close', this.#onClose);
     return this.#readWaiting();
@@ -175,7 +175,7 @@ export class Link {
     if (this.#broken !== undefined) return;
     const cause = this.transport.errored ?? error;
     this.#transportError = cause;
-    this.#broken = writeError(cause);
+    this.#broken = () => writeError(cause);
     this.transport.off('data', this.#onData);
     for (const chunk of this.#readWaiting()) this.connection.receive(copyBytes(chunk));
     this.#onEnd();
@@ -197,7 +197,7 @@ export class Link {
     if (this.#pumping) return;
     this.#pumping = true;
     try {
-      for (let event; (event = this.connection.nextEvent());) this.#handle(event);
+      for (let event; (event = this.connection.pollEvent());) this.#handle(event);
     } finally {
       this.#pumping = false;
     }
@@ -251,7 +251,7 @@ export class Link {
   #fail(error: HushwireError): void {
     const cutOff = error.code === 'ERR_TLS_HANDSHAKE_CLOSED' && this.#transportError !== undefined;
     const alert = this.connection.takeOutput();
-    this.#break(cutOff ? handshakeClosedError(this.#transportError) : error);
+    this.#break(() => (cutOff ? handshakeClosedError(this.#transportError) : error));
     if (alert !== undefined && this.transport.writable) this.transport.end(alert);
     if (this.#complete) this.#failRead(error);
     this.#release();
@@ -263,17 +263,17 @@ export class Link {
     this.#deliver((sink) => sink.failed(error));
   }
 
-  #break(error: Error): void {
-    this.#broken ??= error;
+  #break(reason: () => Error): void {
+    this.#broken ??= reason;
     this.connection.close();
-    this.#settle.reject(error);
+    if (!this.#complete) this.#settle.reject(reason());
     this.#finishWrite();
   }
 
   #finishWrite(): void {
     const done = this.#writeDone;
     this.#writeDone = undefined;
-    done?.(this.#complete ? this.#broken : undefined);
+    done?.(this.#complete ? this.#broken?.() : undefined);
   }
 
   #release(): void {

@@ -40,7 +40,7 @@ export async function listenTls(options: ListenTlsOptions): Promise<TlsListener>
 }
 
 /** Accepts TLS connections. A client whose handshake fails is never seen here: see `onError`. */
-export class TlsListener implements AsyncIterable<TlsSocket> {
+export class TlsListener implements AsyncIterable<TlsSocket>, AsyncDisposable {
   /** Where it listens. */
   readonly address: SocketAddress;
   readonly #server: Server;
@@ -84,16 +84,32 @@ export class TlsListener implements AsyncIterable<TlsSocket> {
     this.#options = options;
   }
 
-  /** Stops listening, and drops the clients that nobody has accepted. Accepted sockets go on. */
+  /** Lets it keep the process alive, as it does at first. */
+  ref(): this {
+    this.#server.ref();
+    return this;
+  }
+
+  /** Lets the process exit once none of its sockets is referenced. */
+  unref(): this {
+    this.#server.unref();
+    return this;
+  }
+
+  /** Takes no more clients, and drops those that nobody has accepted. Accepted sockets go on. */
+  stopAccepting(): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.#releaseSignal?.();
+    // The port is free on return. The callback would wait for every socket to end.
+    this.#server.close();
+    for (const socket of this.#queue.close()) socket.destroy();
+    for (const [link, givenOut] of this.#handshakes) if (!givenOut) link.destroy();
+  }
+
+  /** Stops accepting, which frees the port. Accepted sockets do not need it, and go on. */
   close(): Promise<void> {
-    if (!this.#closed) {
-      this.#closed = true;
-      this.#releaseSignal?.();
-      // The port is free on return. The callback would wait for every socket to end.
-      this.#server.close();
-      for (const socket of this.#queue.close()) socket.destroy();
-      for (const [link, givenOut] of this.#handshakes) if (!givenOut) link.destroy();
-    }
+    this.stopAccepting();
     return Promise.resolve();
   }
 

@@ -319,5 +319,5 @@ function isTruncation(error: Error): boolean {
 
 function closeTimeoutError(): HushwireError {
   const message = `The peer took no data for ${CLOSE_TIMEOUT} ms, so not all of it was sent`;
-  return new HushwireError('ERR_TLS_CLOSE_TIMEOUT', message);
+  return new HushwireError('ERR_CLOSE_TIMEOUT', message);
 }

@@ -9,5 +9,8 @@ export const KEY_TYPES = [
   'RSA-4096',
 ] as const;
 
-/** One of {@link KEY_TYPES}. */
+/**
+ * A kind of key that can be generated.
+ * @useDeclaredType
+ */
 export type KeyType = (typeof KEY_TYPES)[number];

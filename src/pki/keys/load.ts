@@ -14,7 +14,7 @@ import { localIdentity, type LocalIdentity } from './local-identity.ts';
 import { damagedKey, readPrivateKey, type KeyDecrypter } from './private-key.ts';
 
 /** The options of `loadIdentity`. */
-export interface LoadIdentityOptions {
+export interface IdentityParts {
   /** The certificate and its intermediates, in any order. By default, those inside `key`. */
   readonly cert?: CertificateSource | undefined;
   /** The private key. By default, the one inside `cert`. */
@@ -32,11 +32,11 @@ export interface LoadIdentityOptions {
 /** What `loadIdentity` gives: a key that a signer holds cannot be written out. */
 export type LoadedIdentity<Options> = Options extends { signer: Signer } ? Identity : LocalIdentity;
 
-/** The keys of {@link LoadIdentityOptions}. */
+/** The keys of {@link IdentityParts}. */
 export const LOAD_OPTION_NAMES = ['cert', 'key', 'signer', 'rawPublicKey', 'ocspResponse', 'scts'];
 
 /** Makes an identity from the content of certificate and key files. The key cannot be encrypted. */
-export async function loadIdentity<Options extends LoadIdentityOptions>(
+export async function loadIdentity<Options extends IdentityParts>(
   options: Options,
   { provider }: { readonly provider: CryptoProvider },
 ): Promise<LoadedIdentity<Options>> {
@@ -46,7 +46,7 @@ export async function loadIdentity<Options extends LoadIdentityOptions>(
 
 /** The work of `loadIdentity`, for a runtime that can decrypt keys. */
 export async function assembleIdentity(
-  options: LoadIdentityOptions,
+  options: IdentityParts,
   provider: CryptoProvider,
   decrypt: KeyDecrypter,
 ): Promise<Identity> {
@@ -58,7 +58,7 @@ export async function assembleIdentity(
 }
 
 async function withKey(
-  { cert, key = cert as FileContent | undefined, rawPublicKey }: LoadIdentityOptions,
+  { cert, key = cert as FileContent | undefined, rawPublicKey }: IdentityParts,
   provider: CryptoProvider,
   decrypt: KeyDecrypter,
 ): Promise<Identity> {
@@ -79,7 +79,7 @@ async function withKey(
 }
 
 async function withSigner(
-  { cert, key, rawPublicKey }: LoadIdentityOptions,
+  { cert, key, rawPublicKey }: IdentityParts,
   signer: Signer,
   provider: CryptoProvider,
 ): Promise<Identity> {
@@ -145,7 +145,7 @@ function issues(issuer: Certificate, subject: Certificate): boolean {
   return issuer !== subject && equalBytes(issuer.fields.rawSubject, subject.fields.rawIssuer);
 }
 
-function readStaples({ ocspResponse, scts }: LoadIdentityOptions): Partial<Identity> {
+function readStaples({ ocspResponse, scts }: IdentityParts): Partial<Identity> {
   const isBytes = (value: unknown): boolean => value instanceof Uint8Array && value.length > 0;
   if (ocspResponse !== undefined && !isBytes(ocspResponse)) {
     throw invalidOption('ocspResponse', 'must be the bytes of a DER OCSP response');

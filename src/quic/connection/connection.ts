@@ -1,4 +1,4 @@
-import { invalidOption } from '../../errors.ts';
+import { HushwireError, invalidOption } from '../../errors.ts';
 import type { ConnectionInfo } from '../../tls/connection-info.ts';
 import type { Exporter } from '../../tls/handshake.ts';
 import { wholeNumber } from '../config.ts';
@@ -58,9 +58,16 @@ export class QuicConnection {
     return this.#handshake.info;
   }
 
-  /** Derives keying material that is bound to this connection, from the `connected` event on. */
+  /** @internal Present from the `connected` event on. */
   get exporter(): Exporter | undefined {
     return this.#handshake.exporter;
+  }
+
+  /** Derives bytes that only the two ends know (RFC 9846 §7.5), from the `connected` event on. */
+  exportKeyingMaterial(length: number, label: string, context?: Uint8Array): Uint8Array {
+    if (this.exporter) return this.exporter(length, label, context);
+    const message = 'Wait for the handshake to complete before exporting keying material';
+    throw new HushwireError('ERR_TLS_STATE', message);
   }
 
   /** The peer's address on the path in use. */

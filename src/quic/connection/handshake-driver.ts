@@ -59,7 +59,7 @@ export class HandshakeDriver {
 
   /** Does all that TLS has asked for. */
   advance(now: number): void {
-    for (let event; !this.#parts.termination.ended && (event = this.#tls.nextEvent());) {
+    for (let event; !this.#parts.termination.ended && (event = this.#tls.pollEvent());) {
       this.#handle(event, now);
     }
     this.#checkFinishedLevels();

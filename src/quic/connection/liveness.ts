@@ -61,7 +61,7 @@ export class Liveness {
   expiry(probeTimeout: number, now: number): QuicError | undefined {
     if (now >= this.#handshakeDeadline) {
       return new QuicError(
-        'ERR_QUIC_HANDSHAKE_TIMEOUT',
+        'ERR_HANDSHAKE_TIMEOUT',
         `The QUIC handshake did not finish in ${this.#handshakeTimeout} ms. ` +
           'Check the address, and that UDP is not blocked on the way',
       );

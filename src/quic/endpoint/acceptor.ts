@@ -22,13 +22,13 @@ export class Acceptor {
   /** Whether to take new clients, or refuse them. */
   accepting = true;
   readonly #host: AcceptorHost;
-  #listening: Listening;
+  #listening: ListenSetup;
   #tokens: AddressTokens;
   readonly #clients = new Set<QuicConnection>();
   /** When each unfinished handshake began, oldest first. */
   readonly #unfinished = new Map<QuicConnection, number>();
 
-  constructor(host: AcceptorHost, listening: Listening) {
+  constructor(host: AcceptorHost, listening: ListenSetup) {
     this.#host = host;
     this.#listening = listening;
     const { platform } = host;
@@ -39,7 +39,7 @@ export class Acceptor {
   }
 
   /** Serves later clients with other settings. Tokens stay good unless their key changes. */
-  update(listening: Listening): void {
+  update(listening: ListenSetup): void {
     const { tokenKey } = listening.quic;
     if (tokenKey && !equalBytes(tokenKey, this.#listening.quic.tokenKey ?? EMPTY)) {
       this.#tokens.destroy();
@@ -108,8 +108,8 @@ export class Acceptor {
     if (verdict.type === 'new-token') this.#tokens.spend(header.token);
     const destinationId = copyBytes(header.destinationId);
     const setup: ServerSetup = {
-      ...this.#listening,
       role: 'server',
+      ...this.#listening,
       address: arrival,
       version: header.version,
       originalId: verdict.type === 'retry' ? verdict.originalId : destinationId,
@@ -175,7 +175,7 @@ export class Acceptor {
 }
 
 /** How an endpoint serves clients. */
-export interface Listening {
+export interface ListenSetup {
   /** The TLS settings. */
   readonly tls: ServerConfig;
   /** The QUIC settings. */

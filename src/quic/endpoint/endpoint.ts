@@ -25,7 +25,7 @@ import { isLongHeader, readLongHeader } from '../packets/header.ts';
 import { encodeStatelessReset, MIN_STATELESS_RESET_LENGTH } from '../packets/stateless.ts';
 import { withoutZone } from '../paths/paths.ts';
 import { Queue } from '../streams/queue.ts';
-import { Acceptor, type AcceptorHost, type Listening } from './acceptor.ts';
+import { Acceptor, type AcceptorHost, type ListenSetup } from './acceptor.ts';
 import { Router } from './router.ts';
 import { Schedule } from './schedule.ts';
 
@@ -64,7 +64,7 @@ export class QuicEndpoint {
   }
 
   /** Starts to accept clients, changes how later ones are served, or with `undefined` refuses them. */
-  listen(listening: Listening | undefined): void {
+  listen(listening: ListenSetup | undefined): void {
     if (!listening) {
       if (this.#acceptor) this.#acceptor.accepting = false;
     } else if (this.#acceptor) {
@@ -75,7 +75,7 @@ export class QuicEndpoint {
   }
 
   /** Starts a connection to a server. */
-  connect({ tls, quic, remote, socket = 0 }: Dialling, now: number): QuicConnection {
+  connect({ tls, quic, remote, socket = 0 }: ConnectSetup, now: number): QuicConnection {
     const address = { socket, localHost: undefined, remote: canonical(remote) };
     return this.#create({ role: 'client', tls, quic, address }, now);
   }
@@ -181,7 +181,7 @@ export class QuicEndpoint {
     this.#stateless.push({ data, segmentSize: data.length, remote, localHost, ecn: 0, socket });
   }
 
-  #startAcceptor(listening: Listening): Acceptor {
+  #startAcceptor(listening: ListenSetup): Acceptor {
     const host: AcceptorHost = {
       platform: this.#platform,
       generateId: () => this.#router.generate(),
@@ -212,14 +212,14 @@ export class QuicEndpoint {
       features: this.#features,
       idLength: router.idLength,
       addRoute: () => router.add(router.generate(), connection),
-      removeRoute: (id) => router.remove(id),
+      removeRoute: (route) => router.remove(route),
       resetToken: (id) => router.resetToken(id),
       watchResetToken: (token) => router.watchResetToken(token, connection),
       unwatchResetToken: (token) => router.unwatchResetToken(token, connection),
       checkStatelessReset: (datagram) => this.#checkStatelessReset(datagram),
       emit: (event) => {
-        if (event.type === 'released' && chosenId) router.remove(chosenId);
-        this.#emit({ ...event, connection });
+        if (event.type === 'released' && chosenId) router.remove(toLatin1(chosenId));
+        this.#emit({ connection, ...event });
       },
       wake: () => {
         if (this.#schedule.wantToSend(connection)) this.#wake();
@@ -259,7 +259,7 @@ export interface QuicEndpointSetup extends QuicEndpointOptions, Partial<SocketFe
 }
 
 /** Whom to connect to, and how. */
-export interface Dialling {
+export interface ConnectSetup {
   /** The TLS settings. */
   readonly tls: ClientConfig;
   /** The QUIC settings. */

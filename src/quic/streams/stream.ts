@@ -1,10 +1,10 @@
 import { ReceiveHalf } from './receive-half.ts';
 import type { WindowSize } from './receive-window.ts';
 import { SendHalf } from './send-half.ts';
-import type { HalfOwner, SharedState } from './shared-state.ts';
+import type { SharedState } from './shared-state.ts';
 
 /** One stream of a connection (RFC 9000 §2). A unidirectional one has only one half. */
-export class Stream implements HalfOwner {
+export class Stream {
   /** Its stream ID. */
   readonly id: number;
   /** What we send on it. */

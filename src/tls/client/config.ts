@@ -1,3 +1,4 @@
+import { extend } from '../../codec/extend.ts';
 import { parseIpAddress } from '../../codec/ip-address.ts';
 import type { HpkeSuite } from '../../crypto/hpke.ts';
 import { HushwireError, invalidOption } from '../../errors.ts';
@@ -26,7 +27,13 @@ import type {
   TlsClientOptions,
 } from '../options.ts';
 
-/** A client's options, checked and with their defaults filled in. */
+/** A client's TLS options, checked and with their defaults filled in. It is opaque. */
+export interface ClientConfig {
+  /** Tells the kinds of config apart. */
+  readonly kind: 'tls-client';
+}
+
+/** @internal */
 export interface ClientConfig extends Config {
   /** What the verifier expects. */
   readonly serverName: string;
@@ -70,15 +77,15 @@ export function clientConfig(
   const serverName = normalizeServerName(options.serverName);
   const sendsName = oneOf('sendServerName', options.sendServerName, [true, false]);
   if (!options.verifier) throw invalidOption('verifier', 'is needed');
-  return {
-    ...common,
+  return extend(common, {
+    kind: 'tls-client',
     serverName,
     sentServerName: sendsName && !parseIpAddress(serverName) ? serverName : undefined,
     port: options.port,
     verifier: functionOption('verifier', options.verifier),
     identity: identityOption(options.identity),
     ech: planEch(options, common, serverName),
-  };
+  });
 }
 
 function planEch(options: TlsClientOptions, { versions }: Config, serverName: string): EchPlan {

@@ -30,7 +30,7 @@ export let surrenderKeys: (connection: TlsConnection) => Surrendered;
 
 /**
  * TLS over a byte stream, with no I/O of its own. After creating it, after `receive` or
- * `receiveEnd`, and at each `wake`: call `nextEvent` until it gives nothing. After any call, send
+ * `receiveEnd`, and at each `wake`: call `pollEvent` until it gives nothing. After any call, send
  * what `takeOutput` gives.
  */
 export class TlsConnection {
@@ -94,7 +94,7 @@ export class TlsConnection {
   }
 
   /** Works through the input up to the next event. Nothing that a peer sends makes it throw. */
-  nextEvent(): TlsEvent | undefined {
+  pollEvent(): TlsEvent | undefined {
     try {
       const event = this.#advance();
       if (event !== undefined) return event;
@@ -164,7 +164,7 @@ export class TlsConnection {
 
   #advance(): TlsEvent | undefined {
     for (;;) {
-      const step = this.#handshake.nextEvent();
+      const step = this.#handshake.pollEvent();
       let event: TlsEvent | undefined;
       if (step !== undefined) {
         event = this.#obey(step);

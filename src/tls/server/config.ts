@@ -14,7 +14,13 @@ import { EchKey } from '../ech/key.ts';
 import type { ClientHelloInfo, IdentitySource, Platform, TlsServerOptions } from '../options.ts';
 import { TicketOffice } from '../session/ticket-office.ts';
 
-/** A server's options, checked and with their defaults filled in. */
+/** A server's TLS options, checked and with their defaults filled in. It is opaque. */
+export interface ServerConfig {
+  /** Tells the kinds of config apart. */
+  readonly kind: 'tls-server';
+}
+
+/** @internal */
 export interface ServerConfig extends Config {
   readonly identity: IdentitySource<ClientHelloInfo> | undefined;
   readonly strictServerName: boolean;
@@ -58,6 +64,7 @@ export function serverConfig(
   const configure = functionOption('configure', options.configure);
   const config: ServerConfig = {
     ...common,
+    kind: 'tls-server',
     identity: identityOption(options.identity),
     strictServerName: oneOf('strictServerName', options.strictServerName, [false, true]),
     clientVerifier: functionOption('clientVerifier', options.clientVerifier),

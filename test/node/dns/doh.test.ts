@@ -181,7 +181,10 @@ describe('the DoH server', () => {
 
   it('may have a verifier and an address of its own, and must have the name in its URL', async () => {
     const { doh: server } = await setUp();
-    const doh = { url: `https://resolver.example:${server.port}/dns-query`, address: '127.0.0.1' };
+    const doh = {
+      url: `https://resolver.example:${server.port}/dns-query`,
+      addresses: ['127.0.0.1'],
+    };
     const pinned = { ...doh, verifier: pinnedVerifier([dohIdentity.fingerprint]) };
     expect(await lookupEchConfigs(HOST, { doh: pinned })).toEqual(ech);
     await expect(lookupEchConfigs(HOST, { doh, verifier: trustAll() })).rejects.toMatchObject({
@@ -236,7 +239,7 @@ describe('the doh option', () => {
     ['https://me:secret@a.example/', 'ERR_INVALID_OPTION'],
     [true, 'ERR_INVALID_OPTION'],
     [null, 'ERR_INVALID_OPTION'],
-    [{ url: 'google', address: 'a.example' }, 'ERR_INVALID_OPTION'],
+    [{ url: 'google', addresses: ['a.example'] }, 'ERR_INVALID_OPTION'],
     [{ url: 'google', verifier: true }, 'ERR_INVALID_OPTION'],
     [{ url: 'google', verifer: true }, 'ERR_UNKNOWN_OPTION'],
   ])('refuses %j', (option, code) => {

@@ -165,7 +165,7 @@ describe('closing', () => {
     const { near, far } = await streamPair(ends);
     near.end(Buffer.alloc(5000));
     await ends.client.close({ timeout: 50 });
-    expect(await ends.client.closed).toMatchObject({ code: 'ERR_QUIC_CLOSE_TIMEOUT' });
+    expect(await ends.client.closed).toMatchObject({ code: 'ERR_CLOSE_TIMEOUT' });
     await ends.server.closed;
     await expect(buffer(far)).rejects.toMatchObject({ code: 'ERR_QUIC_CLOSED' });
   });

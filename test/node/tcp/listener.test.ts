@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { listenTls } from '../../../src/index.ts';
+import { startProcess } from '../../support/cli.ts';
 import { quickIdentity } from '../../support/identities.ts';
 import * as tcp from '../../support/tcp.ts';
 import { identity } from '../../support/tls.ts';
@@ -90,4 +91,23 @@ test('an early socket writes before the client is proven, and fails if it is ref
   expect(String(await once(await dialled, 'data'))).toBe('banner');
   await expect(socket.handshake).rejects.toMatchObject({ name: 'CertificateError' });
   await tcp.closing(socket);
+});
+
+test('after stopAccepting, loops end and the port refuses, while accepted sockets go on', async () => {
+  const { listener, port } = await tcp.listen();
+  const [client, server] = await Promise.all([tcp.dialPort(port), listener.accept()]);
+  listener.stopAccepting();
+  expect(await listener.accept()).toBeUndefined();
+  await expect(tcp.dialPort(port)).rejects.toMatchObject({ code: 'ERR_CONNECT' });
+  server.pipe(server);
+  expect(String(await tcp.readAll(client.end('on')))).toBe('on');
+});
+
+test('an unreferenced listener lets the process exit', async () => {
+  const program = `
+    import { generateIdentity, listenTls } from 'hushwire';
+    const identity = await generateIdentity({ names: ['localhost'] });
+    (await listenTls({ host: '127.0.0.1', identity })).unref();`;
+  const { exited } = startProcess(process.execPath, ['--input-type=module', '-e', program]);
+  expect(await exited).toMatchObject({ status: 0, stderr: '' });
 });

@@ -243,7 +243,7 @@ describe('close', () => {
       vi.advanceTimersByTime(CLOSE_TIMEOUT);
       await closed;
     });
-    expect(client.errored.code).toBe('ERR_TLS_CLOSE_TIMEOUT');
+    expect(client.errored.code).toBe('ERR_CLOSE_TIMEOUT');
   });
 });
 
