@@ -15,7 +15,7 @@ export class CipherContext {
     const cipher = evp.cipher(name);
     checkSpan(key, cipher.keyLength);
     const pointer = evp.create() ?? evp.fail('EVP_CIPHER_CTX_new');
-    if (evp.init(pointer, cipher.pointer, null, key, null, 1) !== 1) {
+    if (evp.init(pointer, cipher.pointer, NULL, key, NULL, 1) !== 1) {
       evp.free(pointer);
       evp.fail('EVP_CipherInit_ex');
     }
@@ -29,7 +29,7 @@ export class CipherContext {
     const evp = this.#evp;
     evp.iv.bytes.set(iv);
     const encrypt = direction === 'encrypt' ? 1 : 0;
-    if (evp.init(alive(this.#pointer), null, null, null, evp.iv.address, encrypt) !== 1) {
+    if (evp.init(alive(this.#pointer), NULL, NULL, NULL, evp.iv.address, encrypt) !== 1) {
       evp.fail('EVP_CipherInit_ex');
     }
   }
@@ -40,7 +40,7 @@ export class CipherContext {
     const { bytes, address } = this.#evp.header;
     const fits = data.length <= bytes.length;
     if (fits) bytes.set(data);
-    this.#update(null, fits ? address : data, data.length);
+    this.#update(NULL, fits ? address : data, data.length);
   }
 
   /**
@@ -105,7 +105,7 @@ export class Evp {
   readonly init: (
     context: bigint,
     cipher: Pointer,
-    engine: null,
+    engine: typeof NULL,
     key: Pointer,
     iv: Pointer,
     encrypt: number,
@@ -184,6 +184,8 @@ interface Cipher {
   readonly keyLength: number;
 }
 
+/** koffi tries each pointer as an address first, and so takes this much faster than `null`. */
+const NULL = 0n;
 // EVP_CTRL_AEAD_GET_TAG and EVP_CTRL_AEAD_SET_TAG in <openssl/evp.h>.
 const GET_TAG = 0x10;
 const SET_TAG = 0x11;
