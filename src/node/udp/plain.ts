@@ -3,7 +3,8 @@ import { once } from 'node:events';
 import { isIPv6 } from 'node:net';
 import type { DatagramBatch, SocketAddress } from '../../quic/datagram-batch.ts';
 import { countDatagrams, isPassingReadError, isRemotePort, socketFailed } from './common.ts';
-import { CLOSE_TIMEOUT_MS, MAX_QUEUED_DATAGRAMS, SOCKET_BUFFER_BYTES } from './limits.ts';
+import { CLOSE_TIMEOUT_MS, MAX_BATCH_BYTES, MAX_BATCH_DATAGRAMS } from './limits.ts';
+import { MAX_QUEUED_DATAGRAMS, SOCKET_BUFFER_BYTES } from './limits.ts';
 import type { UdpFeatures, UdpOptions, UdpSocket } from './socket.ts';
 
 /** Binds a socket on `node:dgram`. Rejects with the system's error. */
@@ -37,6 +38,8 @@ class PlainSocket implements UdpSocket {
   readonly #options: UdpOptions;
   /** `node:dgram` does not say which address a datagram came to, so a wildcard cannot tell. */
   readonly #localHost: string | undefined;
+  /** What has come in this burst and is not yet handed on. */
+  #run: Run | undefined;
   #burstEnd: NodeJS.Immediate | undefined;
   #blocked = false;
   #closed: Promise<void> | undefined;
@@ -111,17 +114,40 @@ class PlainSocket implements UdpSocket {
     if (this.#closed || data.length === 0) return;
     this.#burstEnd ??= setImmediate(() => {
       this.#burstEnd = undefined;
-      this.#options.onBurstEnd();
+      this.#handOn();
+      if (!this.#closed) this.#options.onBurstEnd();
     });
+    if (this.#run && !continues(this.#run, from)) this.#handOn();
+    (this.#run ??= { from, datagrams: [] }).datagrams.push(data);
+  }
+
+  // Copying datagrams into one batch costs less than routing and unmasking each alone.
+  #handOn(): void {
+    if (!this.#run) return;
+    const { from, datagrams } = this.#run;
+    this.#run = undefined;
+    const data = datagrams.length === 1 ? datagrams[0]! : Buffer.concat(datagrams);
     this.#options.onBatch({
       // Not a Buffer: one kind of array keeps the packet path monomorphic.
       data: new Uint8Array(data.buffer, data.byteOffset, data.length),
-      segmentSize: data.length,
+      segmentSize: from.size,
       remote: { host: unmapped(from.address), port: from.port },
       localHost: this.#localHost,
       ecn: 0,
     });
   }
+}
+
+/** Datagrams of one size from one sender, one after another. */
+interface Run {
+  readonly from: RemoteInfo;
+  readonly datagrams: Buffer[];
+}
+
+function continues({ from, datagrams }: Run, next: RemoteInfo): boolean {
+  const count = datagrams.length + 1;
+  if (count > MAX_BATCH_DATAGRAMS || count * from.size > MAX_BATCH_BYTES) return false;
+  return next.size === from.size && next.port === from.port && next.address === from.address;
 }
 
 function unmapped(host: string): string {

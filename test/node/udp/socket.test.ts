@@ -81,6 +81,15 @@ describe.each(PATHS)('$name', ({ bind, bindPeer }) => {
     expect(sender.events.filter((event) => event instanceof Error)).toEqual([]);
   });
 
+  test('datagrams of one size from two senders keep their own addresses', async () => {
+    const [one, other] = [await recordingSocket(bindPeer), await recordingSocket(bindPeer)];
+    const receiver = await recordingSocket(bind);
+    const senders = [one, one, other, one, other, other];
+    for (const sender of senders) sender.send(receiver.address, hello);
+    const remotes = (await receiver.take(senders.length)).map(({ remote }) => remote);
+    expect(remotes).toEqual(senders.map(({ address }) => address));
+  });
+
   test('a batch past the limits throws', async () => {
     const { send, address } = await recordingSocket(bind);
     for (const [length, segmentSize] of [
