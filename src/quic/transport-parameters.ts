@@ -106,7 +106,7 @@ export function decodeTransportParameters(
     const subject = name ? `The transport parameter ${name}` : 'A transport parameter';
     throw transportError('TRANSPORT_PARAMETER_ERROR', `${subject} is wrong: ${error.message}`);
   }
-  return { ...DEFAULT_TRANSPORT_PARAMETERS, ...parameters };
+  return Object.assign({}, DEFAULT_TRANSPORT_PARAMETERS, parameters);
 }
 
 interface Codec<Value> {

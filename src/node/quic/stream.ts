@@ -31,7 +31,7 @@ export class QuicStream extends Duplex {
   /** @internal */
   constructor(stream: Stream, owner: StreamOwner) {
     const sides = { readable: stream.receive !== undefined, writable: stream.send !== undefined };
-    super({ ...sides, allowHalfOpen: true, writableHighWaterMark: WRITABLE_HIGH_WATER_MARK });
+    super({ allowHalfOpen: true, writableHighWaterMark: WRITABLE_HIGH_WATER_MARK, ...sides });
     this.#stream = stream;
     this.#owner = owner;
     // Any peer can cause an error, so one that nobody listens for must not end the process.

@@ -1,4 +1,4 @@
-import { toLatin1 } from '../../codec/bytes.ts';
+import { fromLatin1, toLatin1 } from '../../codec/bytes.ts';
 import { transportError } from '../errors.ts';
 import type { FrameWriter } from '../frames/writer.ts';
 import { ACTIVE_CONNECTION_IDS } from '../limits.ts';
@@ -8,7 +8,8 @@ export class LocalConnectionIds {
   /** The ID of the handshake, with sequence number 0. */
   readonly first: Uint8Array;
   readonly #router: ConnectionIdRouter;
-  readonly #active = new Map<number, Uint8Array>();
+  /** By sequence number, one character a byte: a string takes a tenth of an array's memory. */
+  readonly #active = new Map<number, string>();
   #unannounced: number[] = [];
   #nextSequenceNumber = 0;
   #retirePriorTo = 0;
@@ -27,7 +28,7 @@ export class LocalConnectionIds {
   /** A new ID that the caller announces itself, as a preferred address does. */
   issue(): Uint8Array {
     const id = this.#router.addRoute();
-    this.#active.set(this.#nextSequenceNumber++, id);
+    this.#active.set(this.#nextSequenceNumber++, toLatin1(id));
     return id;
   }
 
@@ -51,7 +52,7 @@ export class LocalConnectionIds {
     }
     const id = this.#active.get(sequenceNumber);
     if (!id) return;
-    if (toLatin1(id) === route) {
+    if (id === route) {
       throw transportError('PROTOCOL_VIOLATION', 'The peer retired the connection ID it is using');
     }
     this.#active.delete(sequenceNumber);
@@ -74,7 +75,7 @@ export class LocalConnectionIds {
   }
 
   #announce(writer: FrameWriter, sequenceNumber: number): boolean {
-    const connectionId = this.#active.get(sequenceNumber)!;
+    const connectionId = fromLatin1(this.#active.get(sequenceNumber)!);
     return writer.write(
       {
         type: 'new_connection_id',
@@ -109,7 +110,7 @@ export class LocalConnectionIds {
 export interface ConnectionIdRouter {
   /** Makes an ID that no other connection has, and routes it here. */
   addRoute(): Uint8Array;
-  removeRoute(id: Uint8Array): void;
+  removeRoute(route: string): void;
   /** The stateless reset token that goes with an ID. */
   resetToken(id: Uint8Array): Uint8Array;
 }

@@ -23,11 +23,11 @@ export class ParameterExchange {
   encode(): Uint8Array {
     const { config, negotiation, localIds, qlog } = this.#parts;
     const parameters = {
+      maxIdleTimeout: config.idleTimeout,
+      initialSourceConnectionId: localIds.first,
       ...config.limits,
       ...negotiation.parameters,
       ...(this.#setup.role === 'server' && this.#serverParameters(this.#setup)),
-      maxIdleTimeout: config.idleTimeout,
-      initialSourceConnectionId: localIds.first,
     };
     qlog?.parameters('local', parameters);
     return encodeTransportParameters(parameters);

@@ -49,8 +49,8 @@ export class Router<Connection> {
     return id;
   }
 
-  remove(id: Uint8Array): void {
-    this.#byId.delete(toLatin1(id));
+  remove(route: string): void {
+    this.#byId.delete(route);
   }
 
   /** The token that resets whoever sends to one of our IDs (RFC 9000 §10.3.2). */

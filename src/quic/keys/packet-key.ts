@@ -1,3 +1,4 @@
+import { Reader } from '../../codec/reader.ts';
 import {
   type Aead,
   type CryptoProvider,
@@ -18,7 +19,10 @@ export class PacketKey {
   readonly context: KeyContext;
   readonly #secret: Uint8Array;
   readonly #aead: Aead;
-  readonly #iv: Uint8Array;
+  // The IV, as three 32-bit words.
+  readonly #ivHigh: number;
+  readonly #ivMiddle: number;
+  readonly #ivLow: number;
 
   constructor(context: KeyContext, secret: Uint8Array, header?: HeaderProtector) {
     const { provider, suite } = context;
@@ -26,7 +30,10 @@ export class PacketKey {
     this.context = context;
     this.#secret = secret;
     this.#aead = provider.createAead(suite.aead, this.#expand('key', keyLength));
-    this.#iv = this.#expand('iv', NONCE_LENGTH);
+    const iv = new Reader(this.#expand('iv', NONCE_LENGTH));
+    this.#ivHigh = iv.u32() | 0;
+    this.#ivMiddle = iv.u32() | 0;
+    this.#ivLow = iv.u32() | 0;
     this.header =
       header ?? provider.createHeaderProtector(suite.aead, this.#expand('hp', keyLength));
   }
@@ -79,13 +86,9 @@ export class PacketKey {
   }
 
   #nonce(number: number): Uint8Array {
-    const iv = this.#iv;
-    const high = Math.floor(number / 2 ** 32);
-    for (let i = 0; i < 4; i++) {
-      nonce[i] = iv[i]!;
-      nonce[4 + i] = iv[4 + i]! ^ (high >>> (24 - 8 * i));
-      nonce[8 + i] = iv[8 + i]! ^ (number >>> (24 - 8 * i));
-    }
+    nonceWords.setInt32(0, this.#ivHigh);
+    nonceWords.setInt32(4, this.#ivMiddle ^ Math.floor(number / 2 ** 32));
+    nonceWords.setInt32(8, this.#ivLow ^ number);
     return nonce;
   }
 }
@@ -110,3 +113,4 @@ export function initialKey(
 }
 
 const nonce = new Uint8Array(NONCE_LENGTH);
+const nonceWords = new DataView(nonce.buffer);

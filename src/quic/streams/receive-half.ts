@@ -162,14 +162,14 @@ export class ReceiveHalf {
     this.#discardArrival(false);
   }
 
-  get #needsCredit(): boolean {
+  #needsCredit(): boolean {
     return this.#state === 'open' && this.#finalSize === undefined;
   }
 
   #renew(): boolean {
-    if (!this.#window.updateDue || !this.#needsCredit) return false;
+    if (!this.#window.updateDue || !this.#needsCredit()) return false;
     this.#maxStreamData ??= new ControlFrame(this.#shared.control, (now, rtt) => {
-      if (!this.#needsCredit) return undefined;
+      if (!this.#needsCredit()) return undefined;
       this.#window.tune(now, rtt);
       this.#shared.window.growTo(2 * this.#window.size);
       return {

@@ -50,7 +50,7 @@ export class SendHalf {
 
   /** @internal Whether it holds bytes that are meant for the peer and have never been sent. */
   get holdsUnsent(): boolean {
-    return this.#live && this.#buffer.sent < this.#buffer.written;
+    return this.#isLive() && this.#buffer.sent < this.#buffer.written;
   }
 
   /** Whether the peer has acknowledged all of it, or its reset. */
@@ -96,7 +96,7 @@ export class SendHalf {
 
   /** Abandons whatever has not been delivered, and tells the peer with RESET_STREAM. */
   reset(errorCode: number): void {
-    if (!this.#live) return;
+    if (!this.#isLive()) return;
     this.#state = 'resetting';
     this.#resetCode = errorCode;
     this.#setPending(true);
@@ -128,7 +128,7 @@ export class SendHalf {
 
   /** @internal RFC 9000 §3.5 */
   onStopSending(errorCode: number): void {
-    if (!this.#live) return;
+    if (!this.#isLive()) return;
     this.#stopCode = errorCode;
     this.reset(errorCode);
     this.#stream.onChanged();
@@ -159,7 +159,7 @@ export class SendHalf {
 
   /** @internal Writes lost data or a bare FIN, and says whether all of that fitted. */
   writeUrgent(writer: FrameWriter, sent: SentFrame[]): boolean {
-    while (this.#hasUrgent) {
+    while (this.#hasUrgent()) {
       if (this.#writeFrame(writer, sent, this.#buffer.nextEnd) < 0) return false;
     }
     this.#urgent = false;
@@ -183,7 +183,7 @@ export class SendHalf {
 
   /** @internal */
   onAcknowledged({ offset, length, fin }: SentStreamFrame): void {
-    if (!this.#live) return;
+    if (!this.#isLive()) return;
     const buffer = this.#buffer;
     const before = buffer.acknowledged;
     if (length > 0) buffer.onAcknowledged(offset, length);
@@ -196,23 +196,24 @@ export class SendHalf {
 
   /** @internal */
   onLost({ offset, length, fin }: SentStreamFrame): void {
-    if (!this.#live) return;
+    if (!this.#isLive()) return;
     this.#buffer.onLost(offset, length);
     if (fin) this.#fin = 'unsent';
     this.#schedule();
   }
 
-  get #live(): boolean {
+  // Methods, as Node 20 leaves compiled code for each use of a private getter.
+  #isLive(): boolean {
     return this.#state === 'open' || this.#state === 'ended';
   }
 
-  get #finDue(): boolean {
+  #isFinDue(): boolean {
     return this.#state === 'ended' && this.#fin === 'unsent';
   }
 
-  get #hasUrgent(): boolean {
+  #hasUrgent(): boolean {
     const buffer = this.#buffer;
-    return !this.#held && (buffer.hasLost || (this.#finDue && buffer.sent === buffer.written));
+    return !this.#held && (buffer.hasLost || (this.#isFinDue() && buffer.sent === buffer.written));
   }
 
   #room(): number {
@@ -235,7 +236,7 @@ export class SendHalf {
   #writeFrame(writer: FrameWriter, sent: SentFrame[], end: number): number {
     const buffer = this.#buffer;
     const offset = buffer.nextOffset;
-    const last = this.#finDue && end === buffer.written;
+    const last = this.#isFinDue() && end === buffer.written;
     const length = writer.streamHeader(this.#stream.id, offset, end - offset, last);
     if (length < 0) return length;
     buffer.send(writer, length);
@@ -247,8 +248,8 @@ export class SendHalf {
 
   /** Puts it into the queues that it belongs in. */
   #schedule(): void {
-    if (!this.#live || this.#held) return;
-    if (!this.#urgent && this.#hasUrgent) {
+    if (!this.#isLive() || this.#held) return;
+    if (!this.#urgent && this.#hasUrgent()) {
       this.#urgent = true;
       this.#shared.urgent.push(this);
     }
@@ -269,7 +270,7 @@ export class SendHalf {
   #reportBlocked(limit: number): void {
     this.#blockedAt = limit;
     new ControlFrame(this.#shared.control, () =>
-      this.#live && !this.#held && this.#limit === limit
+      this.#isLive() && !this.#held && this.#limit === limit
         ? { type: 'stream_data_blocked', streamId: this.#stream.id, limit }
         : undefined,
     ).request();
