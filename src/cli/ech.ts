@@ -30,7 +30,13 @@ export function echCommand(): Command {
     .addCommand(keygenCommand())
     .addCommand(lookupCommand())
     .addCommand(showCommand())
-    .addHelpText('after', examples('hushwire ech keygen --help'));
+    .addHelpText(
+      'after',
+      examples(
+        'hushwire ech keygen --public-name example.net --out ech.pem',
+        'hushwire ech show ech.pem',
+      ),
+    );
 }
 
 function keygenCommand(): Command {

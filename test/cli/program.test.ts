@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { createProgram } from '../../src/cli/program.ts';
 import { runCli } from '../support/cli.ts';
 
 test('--version says which path runs, and why', async () => {
@@ -7,19 +8,19 @@ test('--version says which path runs, and why', async () => {
   expect(stdout).toMatch(/^hushwire \d.*\nAEAD: plain \(.*HUSHWIRE_ACCEL.*\)\nUDP: plain/);
 });
 
-test('the help of the program and of each command has an example', async () => {
-  const { status, stdout } = await runCli(['--help']);
-  const commands = [
-    ...stdout
-      .split('Commands:')[1]
-      .split('\n\n')[0]
-      .matchAll(/^ {2}(\w+)/gm),
-  ];
-  expect([status, commands.length > 2]).toEqual([0, true]);
-  for (const [, name] of commands.filter(([, each]) => each !== 'help')) {
-    expect((await runCli([name, '--help'])).stdout).toMatch(/Examples?:\n.*hushwire/);
-  }
-});
+const pathsOf = (command) => [
+  [],
+  ...command.commands.flatMap((each) => pathsOf(each).map((path) => [each.name(), ...path])),
+];
+
+test.each(pathsOf(createProgram()).map((path) => [['hushwire', ...path].join(' '), path]))(
+  '%s --help ends with an example of it',
+  async (name, path) => {
+    const { status, stdout } = await runCli([...path, '--help']);
+    expect(status).toBe(0);
+    expect(stdout).toMatch(new RegExp(`\\nExamples?:\\n.*${name} `));
+  },
+);
 
 test.each([
   [['conect'], 'unknown command'],
