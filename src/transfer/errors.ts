@@ -1,5 +1,6 @@
 import { printable } from '../codec/bytes.ts';
 import { HushwireError, type ErrorDetails } from '../errors.ts';
+import { fileError } from '../node/files.ts';
 
 /** The codes that only `send` and `receive` raise. */
 export type TransferErrorCode =
@@ -36,6 +37,12 @@ export function transferError(
   details?: ErrorDetails,
 ): HushwireError {
   return new HushwireError(code, printable(message), details);
+}
+
+/** A system error on a local path. It is escaped first, or a line break would pass for content. */
+export function pathError(action: 'read' | 'write', path: string, cause: unknown): HushwireError {
+  const code = action === 'read' ? 'ERR_FILE_READ' : 'ERR_FILE_WRITE';
+  return fileError(code, action, printable(path), cause);
 }
 
 /** The peer did what no honest one does. */

@@ -2,7 +2,16 @@ import * as fs from 'node:fs';
 import { basename, join } from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
 import { receive, send } from '../../src/transfer/index.ts';
-import { contentsOf, folderWith, listening, partialsIn, transfer } from '../support/transfer.ts';
+import {
+  contentsOf,
+  entry,
+  folderWith,
+  listening,
+  partialsIn,
+  scriptedSender,
+  transfer,
+} from '../support/transfer.ts';
+import { until } from '../support/udp.ts';
 
 // The real file system on the plain path, with faults that a test cannot otherwise arrange.
 const faults = vi.hoisted(() => {
@@ -17,6 +26,16 @@ vi.mock('node:fs', async (original) => {
       (faults.get(name) ?? ((call) => call(...args)))(real[name], ...args);
   const names = ['accessSync', 'fsync', 'linkSync', 'openSync', 'writevSync'];
   return { ...real, ...Object.fromEntries(names.map((name) => [name, wrap(name)])) };
+});
+vi.mock('../../src/node/accel/file-system.ts', () => ({
+  acceleratedFileSystem: () => ({ part: faults.get('accelerated') }),
+}));
+vi.mock('../../src/node/files.ts', async (original) => {
+  const real = await original();
+  return {
+    ...real,
+    syncFolderOf: (path) => (faults.get('syncFolderOf') ?? real.syncFolderOf)(path),
+  };
 });
 afterEach(() => faults.clear());
 
@@ -99,4 +118,37 @@ test('a file that turns out unreadable fails both ends, after the others have ar
   await expect(receive({ ticket, directory })).rejects.toThrow('The sender could not read a/2');
   await expect(done).rejects.toThrow(`Cannot read ${source}/a/2: permission denied`);
   expect(contentsOf(directory)).toEqual({ 'a/': '', 'a/1': 'first', 'a/3': 'third' });
+});
+
+test('a failure that syncfs reports once is not forgotten in the next batch', async () => {
+  const directory = folderWith();
+  const entries = Array.from({ length: 64 }, (_, index) => entry(`${index}`));
+  const answers = [false];
+  faults.set('accelerated', { syncAll: async () => answers.pop() ?? true, renameNew: () => false });
+  const ticket = await scriptedSender(entries, async ({ channel, sendFile }) => {
+    for (let index = 0; index < 32; index++) await sendFile(index, '');
+    await channel.flush();
+    await until(() =>
+      entries.slice(0, 32).every(({ path }) => fs.existsSync(join(directory, path))),
+    );
+    faults.set('fsync', (_fsync, _descriptor, done) => done(systemError('EIO')));
+    for (let index = 32; index < 64; index++) await sendFile(index, '');
+  });
+  await expect(receive({ ticket, directory })).rejects.toThrow('EIO');
+  expect(contentsOf(directory)['63']).toBeUndefined();
+});
+
+test('the folders that are made for the target are on disk too', async () => {
+  const [root, synced] = [folderWith(), []];
+  faults.set('syncFolderOf', (path) => synced.push(path));
+  await transfer([join(folderWith({ a: 'x' }), 'a')], join(root, 'new/target'));
+  expect(synced).toEqual([join(root, 'new/target'), join(root, 'new')]);
+});
+
+test('a name with a line break does not hide why its file failed', async () => {
+  const paths = [join(folderWith({ 'a\nb': 'x' }), 'a\nb')];
+  faults.set('writevSync', () => fail('ENOSPC'));
+  await expect(transfer(paths, folderWith())).rejects.toThrow('a\\u{a}b: the disk is full');
+  faults.set('accessSync', () => fail('EACCES'));
+  await expect(listening(send, { paths })).rejects.toThrow('a\\u{a}b: permission denied');
 });

@@ -19,6 +19,7 @@ export class Committer {
   readonly #onFailure: (error: Error) => void;
   /** Open from the start, since `syncfs` reports the failures that come after that. */
   readonly #root: number | undefined;
+  #syncAllFailed = false;
   #waiting: Finished[] = [];
   #timer: NodeJS.Timeout | undefined;
   #committing: Promise<void> | undefined;
@@ -101,8 +102,10 @@ export class Committer {
 
   // It also flushes what other programs have written, which is worth it only for many files.
   async #syncAll(count: number): Promise<boolean> {
-    if (this.#root === undefined || count < MANY_FILES) return false;
-    return acceleratedFileSystem().part!.syncAll(this.#root);
+    if (this.#root === undefined || this.#syncAllFailed || count < MANY_FILES) return false;
+    // A lost write is reported only once, and may be of a file in a later batch.
+    this.#syncAllFailed = !(await acceleratedFileSystem().part!.syncAll(this.#root));
+    return !this.#syncAllFailed;
   }
 
   #rename({ folder, entry, existing }: PlannedFile, partialName: string): void {

@@ -1,7 +1,7 @@
 import { closeSync, constants } from 'node:fs';
 import { HushwireError } from '../../errors.ts';
-import { fileError } from '../../node/files.ts';
 import { BLOCK_SIZE, BlockReader } from '../blocks.ts';
+import { pathError } from '../errors.ts';
 import type { ReceiveOptions } from '../options.ts';
 import { pace } from '../pace.ts';
 import type { Session } from '../peer/authenticate.ts';
@@ -66,7 +66,7 @@ async function compareFile(
       return hashes;
     } catch (cause) {
       if (cause instanceof HushwireError) throw cause;
-      throw fileError('ERR_FILE_READ', 'read', target.shown(entry.path), cause);
+      throw pathError('read', target.shown(entry.path), cause);
     } finally {
       if (descriptor !== undefined) closeSync(descriptor);
     }

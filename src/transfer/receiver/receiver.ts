@@ -1,7 +1,8 @@
 import { existsSync, mkdirSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
 import type { Writable } from 'node:stream';
 import { abortable } from '../../node/abort.ts';
-import { fileError } from '../../node/files.ts';
+import { fileError, syncFolderOf } from '../../node/files.ts';
 import { transferError } from '../errors.ts';
 import type { ReceiveOptions, TransferResult } from '../options.ts';
 import type { Session } from '../peer/authenticate.ts';
@@ -44,7 +45,7 @@ export class Receiver implements Party {
       await Target.use(directory, (target) => makePlan(list, target, overwrite, signal));
     }
     await this.#confirm(list, signal);
-    writing(directory, () => mkdirSync(directory, { recursive: true }));
+    await makeTarget(directory);
     return Target.use(directory, async (target) => {
       await checkCollisions(list.entries, (a, b) => target.confuses(a, b), signal);
       const plan = await makePlan(list, target, overwrite, signal);
@@ -81,6 +82,16 @@ export class Receiver implements Party {
     if ((await abortable(Promise.resolve(confirm(list.toOffer(), signal)), signal)) === true)
       return;
     throw transferError('ERR_TRANSFER_DECLINED', 'Declined. Nothing was received');
+  }
+}
+
+/** A new folder whose own name is not on disk could take all that is in it along in a power cut. */
+async function makeTarget(directory: string): Promise<void> {
+  const first = writing(directory, () => mkdirSync(directory, { recursive: true }));
+  if (first === undefined) return;
+  const existing = dirname(resolve(first));
+  for (let made = resolve(directory); made.length > existing.length; made = dirname(made)) {
+    await syncFolderOf(made);
   }
 }
 

@@ -2,7 +2,8 @@ import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { join, sep } from 'node:path';
 import { HushwireError } from '../../errors.ts';
-import { fileError, systemCodeOf } from '../../node/files.ts';
+import { systemCodeOf } from '../../node/files.ts';
+import { pathError } from '../errors.ts';
 import { unsafePath } from './names.ts';
 
 /**
@@ -124,7 +125,7 @@ export function writing<Value>(path: string, work: () => Value): Value {
 const HAS_DESCRIPTOR_PATHS = process.platform === 'linux' && fs.existsSync('/proc/self/fd');
 
 function writeError(path: string, cause: unknown): Error {
-  return cause instanceof HushwireError ? cause : fileError('ERR_FILE_WRITE', 'write', path, cause);
+  return cause instanceof HushwireError ? cause : pathError('write', path, cause);
 }
 
 function swapped(folder: string): Error {

@@ -1,8 +1,8 @@
 import { closeSync, constants, fstatSync, openSync, type Stats } from 'node:fs';
 import { HushwireError } from '../../errors.ts';
-import { fileError, systemCodeOf } from '../../node/files.ts';
+import { systemCodeOf } from '../../node/files.ts';
 import { BlockReader } from '../blocks.ts';
-import { transferError } from '../errors.ts';
+import { pathError, transferError } from '../errors.ts';
 import type { SendOptions } from '../options.ts';
 import type { EntryList } from '../wire/list.ts';
 import type { Position } from '../wire/messages.ts';
@@ -79,7 +79,7 @@ export class FileSource implements Source {
     } catch (cause) {
       if (cause instanceof HushwireError || systemCodeOf(cause) === undefined) throw cause;
       if (['ENOENT', 'ELOOP'].includes(systemCodeOf(cause)!)) throw changedError(entry);
-      throw fileError('ERR_FILE_READ', 'read', entry.local, cause);
+      throw pathError('read', entry.local, cause);
     } finally {
       if (file !== undefined) closeSync(file);
     }

@@ -1,8 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { accessSync, constants, lstatSync, readdirSync, type Stats } from 'node:fs';
 import { basename, resolve, sep } from 'node:path';
-import { fileError } from '../../node/files.ts';
-import { transferError } from '../errors.ts';
+import { pathError, transferError } from '../errors.ts';
 import type { TransferEvent } from '../options.ts';
 import { pace } from '../pace.ts';
 import { isKeptForPartials } from '../partial-name.ts';
@@ -111,6 +110,6 @@ function reading<Value>(path: string, read: () => Value): Value {
   try {
     return read();
   } catch (cause) {
-    throw fileError('ERR_FILE_READ', 'read', path, cause);
+    throw pathError('read', path, cause);
   }
 }
