@@ -16,6 +16,7 @@ const INTERRUPT_GRACE = 3000;
 
 let interrupt: AbortController | undefined;
 let exiting = false;
+let readerMayLeave = true;
 
 /** Prints a line for the user on standard error. */
 export function say(line: string): void {
@@ -54,13 +55,18 @@ export function interruptSignal(): AbortSignal {
   return controller.signal;
 }
 
+/** Makes a closed standard output a failure, for a command whose status 0 says that all arrived. */
+export function requireReader(): void {
+  readerMayLeave = false;
+}
+
 /** Sees to it that no failure, however it arises, shows a stack trace. */
 export function installProcessHandlers(): void {
   process.on('uncaughtException', exitWith);
   process.stderr.on('error', () => {});
   process.stdout.on('error', (error: NodeJS.ErrnoException) => {
     // The reader has all that it wants, as with `| head`.
-    if (error.code === 'EPIPE') process.exit();
+    if (error.code === 'EPIPE' && readerMayLeave) process.exit();
     exitWith(new Error(`Cannot write to standard output: ${error.message}`));
   });
 }

@@ -21,13 +21,13 @@ export function counted(count: number, noun: string): string {
 export function listOffer({ entries }: Offer, limit: number): boolean {
   const parents = new Set(entries.map(({ path }) => path.slice(0, path.lastIndexOf('/') + 1)));
   const leaves = entries.filter(({ path }) => !parents.has(`${path}/`));
-  if (leaves.length <= limit) {
+  if (fitting(leaves, limit).length === leaves.length) {
     for (const entry of leaves) sayRow(entry, entry.size, entry.type === 'folder' ? 0 : undefined);
     return true;
   }
   const tops = entries.filter(({ path }) => !path.includes('/'));
   const rows = new Map(
-    tops.slice(0, limit).map((entry) => [entry.path, { entry, bytes: 0, files: 0 }]),
+    fitting(tops, limit).map((entry) => [entry.path, { entry, bytes: 0, files: 0 }]),
   );
   for (const { type, path, size } of entries) {
     const row = rows.get(path.split('/', 1)[0]!);
@@ -44,6 +44,18 @@ export function listOffer({ entries }: Offer, limit: number): boolean {
 }
 
 const SIZE_WIDTH = 10;
+
+/** The first entries that fit in `limit` lines, and at least one. Long names wrap on a terminal. */
+function fitting(entries: readonly OfferEntry[], limit: number): readonly OfferEntry[] {
+  let lines = 0;
+  const end = entries.findIndex(({ path }) => {
+    // No character has more columns than bytes.
+    const width = SIZE_WIDTH + 2 + Buffer.byteLength(printable(path));
+    lines += process.stderr.columns ? Math.ceil(width / process.stderr.columns) : 1;
+    return lines > limit;
+  });
+  return end < 0 ? entries : entries.slice(0, Math.max(1, end));
+}
 
 function sayRow({ type, path }: OfferEntry, bytes: number, files: number | undefined): void {
   const size = type === 'stream' || files === 0 ? '' : formatBytes(bytes);

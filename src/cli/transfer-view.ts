@@ -3,7 +3,7 @@ import { formatAddress } from '../node/address.ts';
 import type { SocketAddress } from '../quic/datagram-batch.ts';
 import { codeOf, otherRole, type Role } from '../transfer/errors.ts';
 import type { TransferEvent, TransferProgress, TransferResult } from '../transfer/options.ts';
-import { interruptSignal, say } from './exit.ts';
+import { interruptSignal, requireReader, say } from './exit.ts';
 import { formatBytes, formatDuration, startProgress, type Progress } from './progress.ts';
 import { counted, describeOffer } from './receive-list.ts';
 
@@ -29,6 +29,7 @@ export class TransferView {
 
   /** Waits for the transfer, and says how it ended. */
   async follow(transfer: Promise<TransferResult>): Promise<void> {
+    requireReader();
     try {
       this.#say(this.#summary(await transfer));
     } catch (error) {

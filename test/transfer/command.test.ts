@@ -1,8 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { progressLine } from '../../src/cli/progress.ts';
+import { listOffer } from '../../src/cli/receive-list.ts';
 import { runCli, startCli, startProcess } from '../support/cli.ts';
 import { contentsOf, entry, folderWith, partialsIn, scriptedSender } from '../support/transfer.ts';
 import { until } from '../support/udp.ts';
@@ -37,6 +38,29 @@ test('standard input goes to standard output, with the ticket in a file', async 
   const cwd = folderWith({ ticket: Buffer.from(`\ufeff${ticket}\r\n`, 'utf16le') });
   const { status, stdoutBytes } = await runCli(['receive', '@ticket', '--yes'], { cwd });
   expect([status, stdoutBytes.equals(input), (await exited).status]).toEqual([0, true, 0]);
+});
+
+test('neither end exits 0 because its standard output was closed', async () => {
+  const cwd = folderWith({ a: 'content' });
+  const { ticket } = await startListener(['send', 'a'], { cwd });
+  for (const args of [
+    ['receive', ticket, '--yes', '--out', '-'],
+    ['send', 'a', '--host', '127.0.0.1'],
+  ]) {
+    const { child, exited } = startCli(args, { cwd });
+    child.stdout.destroy();
+    expect(await exited).toMatchObject({ status: 1, stderr: expect.stringContaining('EPIPE') });
+  }
+});
+
+test('long names cannot push another off the screen', () => {
+  let shown = '';
+  const stderr = { columns: 80, write: (text) => (shown += text) };
+  const spy = vi.spyOn(process, 'stderr', 'get').mockReturnValue(stderr);
+  onTestFinished(() => spy.mockRestore());
+  const long = Array.from({ length: 14 }, (_, index) => entry(`${index}`.padEnd(255)));
+  expect(listOffer({ entries: [entry('.profile'), ...long] }, 15)).toBe(false);
+  expect(shown).toMatch(/\.profile\n.* and 11 others\n$/s);
 });
 
 test('the receiver can be the one that listens', async () => {
