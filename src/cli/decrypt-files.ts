@@ -52,7 +52,8 @@ export class StreamFiles {
     } else if (event.type === 'end' && event.streamId !== undefined) {
       const file = files.get(nameOf(event));
       if (file) this.#close(file);
-      if (!file?.early) files.delete(nameOf(event));
+      // It may yet be set aside, or this may be the end of what has been.
+      if (!file?.early && !files.has(nameOf(event) + REJECTED)) files.delete(nameOf(event));
     } else if (event.type === 'connection-end') {
       for (const file of files.values()) this.#close(file);
       this.#connections.delete(event.connection);

@@ -1,13 +1,14 @@
-import { fromHex } from '../codec/bytes.ts';
+import { fromLatin1 } from '../codec/bytes.ts';
 import { decodeText } from '../codec/text.ts';
 import { invalidOption } from '../errors.ts';
-import { MAX_KEY_LOG_CONNECTIONS, MAX_KEY_TRIALS } from './limits.ts';
+import { MAX_KEY_LOG_BYTES, MAX_KEY_LOG_CONNECTIONS, MAX_KEY_TRIALS } from './limits.ts';
 
 /** The secrets of a key log (RFC 9850), as `SSLKEYLOGFILE` and the `keyLog` option write it. */
 export class KeyLog {
   readonly #entries = new Map<string, Entry>();
   readonly #watchers = new Set<() => void>();
   #revision = 0;
+  #bytes = 0;
   #lastUsed: Entry | undefined;
 
   /** Starts with the content of a file, or empty. */
@@ -26,7 +27,10 @@ export class KeyLog {
       throw invalidOption('lines', 'must be the text of a key log, as a string or bytes');
     }
     for (const [, label, random, secret] of decodeText(lines).matchAll(LINE)) {
-      if (LABELS.get(label!)?.test(secret!)) this.#set(random!.toLowerCase(), label!, secret!);
+      if (!LABELS.get(label!)?.test(secret!)) continue;
+      // New strings, as a part of the text would keep all of it in memory.
+      const bytes = Buffer.from(random! + secret!, 'hex');
+      this.#set(bytes.toString('hex', 0, 32), label!, bytes.toString('latin1', 32));
     }
     for (const watcher of this.#watchers) watcher();
   }
@@ -40,8 +44,7 @@ export class KeyLog {
   secret(random: string, label: string): Uint8Array | undefined {
     const entry = this.#entries.get(random);
     this.#lastUsed = entry ?? this.#lastUsed;
-    const hex = entry?.secrets[label];
-    return hex === undefined ? undefined : fromHex(hex);
+    return entry && secretOf(entry, label);
   }
 
   /**
@@ -57,10 +60,7 @@ export class KeyLog {
       .filter(([, entry]) => entry.revision > revision)
       .sort(([, a], [, b]) => Math.abs(a.revision - centre) - Math.abs(b.revision - centre))
       .slice(0, MAX_KEY_TRIALS)
-      .map(([random, { secrets }]) => ({
-        random,
-        secret: (label) => (secrets[label] === undefined ? undefined : fromHex(secrets[label])),
-      }));
+      .map(([random, entry]) => ({ random, secret: (label) => secretOf(entry, label) }));
   }
 
   /** @internal Calls `watcher` after each `add`, until the function that it returns is called. */
@@ -71,13 +71,18 @@ export class KeyLog {
 
   #set(random: string, label: string, secret: string): void {
     const entry = this.#entries.get(random) ?? { revision: 0, secrets: {} };
+    const growth = secret.length - (entry.secrets[label]?.length ?? 0);
     // A line that was cut short can look whole.
-    if (secret.length < (entry.secrets[label]?.length ?? 0)) return;
+    if (growth < 0) return;
     entry.secrets[label] = secret;
     entry.revision = ++this.#revision;
     this.#entries.set(random, entry);
-    if (this.size > MAX_KEY_LOG_CONNECTIONS)
-      this.#entries.delete(this.#entries.keys().next().value!);
+    this.#bytes += growth;
+    while (this.size > MAX_KEY_LOG_CONNECTIONS || this.#bytes > MAX_KEY_LOG_BYTES) {
+      const [oldest, { secrets }] = this.#entries.entries().next().value!;
+      for (const { length } of Object.values(secrets)) this.#bytes -= length;
+      this.#entries.delete(oldest);
+    }
   }
 }
 
@@ -93,10 +98,16 @@ export const TRAFFIC_LABELS = {
 
 interface Entry {
   revision: number;
+  /** By label, with a character for each byte, which takes less memory than an array. */
   readonly secrets: Record<string, string>;
 }
 
-const LINE = /^[^\S\r\n]*(\w+)[^\S\r\n]+([\da-f]{64})[^\S\r\n]+([\da-f]+)(?!\S)/gim;
+function secretOf({ secrets }: Entry, label: string): Uint8Array | undefined {
+  return secrets[label] === undefined ? undefined : fromLatin1(secrets[label]);
+}
+
+/** Its blanks take in nothing that `^` matches after, which would make the search quadratic. */
+const LINE = /^[ \t\ufeff]*(\w+)[ \t]+([\da-f]{64})[ \t]+([\da-f]+)(?!\S)/gim;
 
 /** The labels that decrypt something, and the lengths that their values may have. */
 const LABELS = new Map<string, RegExp>([

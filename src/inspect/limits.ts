@@ -19,6 +19,12 @@ export const MAX_BACKLOG = 24 * MiB;
 /** Connections that a key log has secrets of. Past it the oldest is forgotten. */
 export const MAX_KEY_LOG_CONNECTIONS = 250_000;
 
+/** Bytes of those secrets, of which an ECH config may be long. Past it the oldest is forgotten. */
+export const MAX_KEY_LOG_BYTES = 64 * MiB;
+
+/** Bytes of a TCP stream that are decoded at once, as any five may be a record. The rest waits. */
+export const MAX_PIECE = 32 * KiB;
+
 /** Connections of a key log whose secrets are tried on one that hides its random. Then, no key. */
 export const MAX_KEY_TRIALS = 2000;
 
@@ -43,7 +49,7 @@ export const MAX_PROBLEMS = 100;
 /** Open connections in a capture. Past it the one that has been quiet longest is given up. */
 export const MAX_CONNECTIONS = 4096;
 
-/** Milliseconds of a capture for which a closed connection still takes late packets. */
+/** Milliseconds of a capture, from its last packet, for which a closed connection takes more. */
 export const LINGER = 10_000;
 
 /** The largest packet or block of a capture file. Past it the file counts as damaged. */

@@ -1,8 +1,9 @@
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { decodeCapture, KeyLog } from '../../src/inspect/index.ts';
-import { MAX_BACKLOG, MAX_CONNECTIONS } from '../../src/inspect/limits.ts';
+import { LINGER, MAX_BACKLOG, MAX_CONNECTIONS, MAX_PIECE } from '../../src/inspect/limits.ts';
 import { Backlog, OrderedBytes } from '../../src/inspect/ordered-bytes.ts';
+import { Reporter } from '../../src/inspect/reporter.ts';
 import { scratchFile } from '../support/identities.ts';
 import { EPOCH, LINKS, pcap, pcapng, tcpPackets, udpPacket } from './captures.ts';
 import { bytesOf, only, pingPong, problems, quicTraffic, texts } from './traffic.ts';
@@ -192,4 +193,47 @@ test('past the limit on what waits behind gaps, the stream that has waited longe
   young.insert(1, new Uint8Array(1000));
   expect(gaps).toEqual(['old']);
   expect(Buffer.concat(young.insert(0, new Uint8Array(1)))).toHaveLength(1001);
+});
+
+test.each([
+  ['is from an unknown interface', 8],
+  ['claims more than its block holds', 20],
+])('a packet that %s is reported, and the rest is decoded', async (_, field) => {
+  const file = pcapng([others[0], ...packets]);
+  const at = pcapng([]).length;
+  file.writeUInt32LE(9999, at + field);
+  const events = await decode(file);
+  expect([texts(events), problems(events)]).toEqual([BOTH, []]);
+  expect(events.at(-1).problems).toEqual([expect.stringContaining(`at byte ${at}`)]);
+});
+
+test('a connection that goes on after a reset is still followed', async () => {
+  const reset = Buffer.from(packets[1]).fill(0x04, 33, 34);
+  const acknowledgement = Buffer.from(packets[1]).fill(0x10, 33, 34);
+  const wait = [...Array(0.6 * LINGER).fill(Buffer.alloc(0)), acknowledgement];
+  const events = await decode(pcap(packets.toSpliced(3, 0, reset, ...wait, ...wait)));
+  expect([texts(events), problems(events)]).toEqual([BOTH, []]);
+});
+
+test('a datagram that is longer than UDP allows is not searched for packets', async () => {
+  const { pair, sent } = quicTraffic();
+  await pair.connect();
+  const data = Buffer.concat([sent[0].data, Buffer.alloc(65_536)]);
+  const packet = udpPacket({ ...sent[0], data }).fill(0, 2, 4);
+  expect((await decode(pcap([packet]))).at(-1).connections).toBe(0);
+});
+
+test('the events of all that waited behind a gap do not pile up', async () => {
+  const flood = { from: 'client', data: Buffer.alloc(100_000, Buffer.of(23, 3, 3, 0, 0)) };
+  const given = tcpPackets([...first.sent, flood], { size: 50_000 });
+  given.push(...given.splice(-4, 1));
+  const emit = vi.spyOn(Reporter.prototype, 'emit');
+  onTestFinished(() => emit.mockRestore());
+  let [taken, mostWaiting] = [0, 0];
+  for await (const { type } of decodeCapture([pcap(given)])) {
+    if (type === 'record') taken++;
+    mostWaiting = Math.max(mostWaiting, emit.mock.calls.length - taken);
+  }
+  expect(taken).toBeGreaterThan(20_000);
+  expect(mostWaiting).toBeLessThan(MAX_PIECE / 4);
 });

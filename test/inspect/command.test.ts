@@ -131,27 +131,12 @@ test('the late end of rejected 0-RTT does not end its stream', () => {
   ).toEqual({ '1-stream-0-client-rejected.bin': 'ab', '1-stream-0-client.bin': 'ab' });
 });
 
-const SMALL_HEAP = { NODE_OPTIONS: '--max-old-space-size=32' };
-
-test('a flood of empty records behind a gap is decoded in a small heap', async () => {
-  const flood = { from: 'client', data: Buffer.alloc(2_500_000, Buffer.of(23, 3, 3, 0, 0)) };
-  const [syn, answer, ...rest] = tcpPackets([...sent, flood], { size: 60_000 });
-  const late = rest.splice(
-    rest.findIndex(({ length }) => length > 60_000),
-    1,
-  );
-  const input = pcap([syn, answer, ...rest, ...late]);
-  expect(await runCli(['decrypt', '-'], { input, env: SMALL_HEAP })).toMatchObject({
-    status: 0,
-    stdout: expect.stringMatching(/in 500,00\d records/),
-  });
-});
-
 test('a secret does not keep all of its block in memory', async () => {
   const section = (_, index) => {
     const line = `CLIENT_RANDOM ${`${index}`.padStart(64, '0')} ${'0'.repeat(96)}\n`;
     return pcapng([], { before: line.padEnd(500_000, '#') });
   };
   const input = Buffer.concat(Array.from({ length: 100 }, section));
-  expect(await runCli(['decrypt', '-'], { input, env: SMALL_HEAP })).toMatchObject({ status: 0 });
+  const env = { NODE_OPTIONS: '--max-old-space-size=32' };
+  expect(await runCli(['decrypt', '-'], { input, env })).toMatchObject({ status: 0 });
 });

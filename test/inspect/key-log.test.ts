@@ -1,6 +1,7 @@
 import { inspect } from 'node:util';
 import { expect, test } from 'vitest';
 import { KeyLog } from '../../src/inspect/index.ts';
+import { MAX_KEY_LOG_CONNECTIONS } from '../../src/inspect/limits.ts';
 import { decodeAll, only, pingPong, problems, texts } from './traffic.ts';
 
 const { sent, lines } = await pingPong({ client: { cipherSuites: ['TLS_AES_256_GCM_SHA384'] } });
@@ -19,6 +20,7 @@ test.each([
     `${text}NEW_${spoilt}RSA 0011223344556677 00\nconstructor ${secret.slice(24)}`,
   ],
   ['tabs and spaces', text.replaceAll(' ', ' \t').replaceAll('\n', ' \n  ')],
+  ['a long run of line separators', `${'\u2028'.repeat(200_000)}\n${text}`],
   ['no last newline', text.replace(secret, '') + secret.trim()],
   ['a byte-order mark', Buffer.from(`\ufeff${text}`)],
   ['UTF-16', Buffer.from(`\ufeff${text}`, 'utf16le')],
@@ -45,4 +47,18 @@ test('a key log shows no secret when it is inspected', () => {
   expect(inspect(keyLog, { showHidden: true, depth: 9 }) + JSON.stringify(keyLog)).not.toMatch(
     /[\da-f]{16}/,
   );
+});
+
+const randomOf = (index) => `${index}`.padStart(64, '0');
+
+test.each([
+  ['connections', MAX_KEY_LOG_CONNECTIONS, 'ECH_SECRET', 32],
+  ['bytes', 1024, 'ECH_CONFIG', 65_536],
+])('past the limit on %s the oldest is forgotten', (_, fitting, label, length) => {
+  const [keyLog, value] = [new KeyLog(), '00'.repeat(length)];
+  const lines = Array.from({ length: fitting + 1 }, (_, i) => `${label} ${randomOf(i)} ${value}\n`);
+  while (lines.length > 0) keyLog.add(lines.splice(-500).reverse().join(''));
+  expect(keyLog.size).toBe(fitting);
+  expect(keyLog.secret(randomOf(fitting), label)).toBeUndefined();
+  expect(keyLog.secret(randomOf(0), label)).toHaveLength(length);
 });

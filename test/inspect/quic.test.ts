@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
 import { createQuicDecoder, KeyLog } from '../../src/inspect/index.ts';
+import { MAX_OPEN_STREAMS } from '../../src/inspect/limits.ts';
 import { nodeProvider } from '../../src/node/crypto/provider.ts';
 import { generateEchKey } from '../../src/node/ech.ts';
 import { initialKey, PacketKey } from '../../src/quic/keys/packet-key.ts';
@@ -8,7 +9,7 @@ import { VERSION_1 } from '../../src/quic/versions.ts';
 import { TLS_AES_128_GCM_SHA256 } from '../../src/tls/cipher-suites.ts';
 import { memorySessionStore } from '../../src/tls/session/store.ts';
 import { HYBRID } from '../sim/pair.ts';
-import { encodeFrames, protect } from '../sim/wire.ts';
+import { encodeFrames, protect, Wire } from '../sim/wire.ts';
 import { bytesOf, decodeAll, messages, only, problems, quicTraffic } from './traffic.ts';
 
 const SIZE = 30_000;
@@ -257,4 +258,45 @@ test('a refusal shows its alert', async () => {
     { from: 'server', alert: 'no_application_protocol' },
   ]);
   expect(only(events, { type: 'close', from: 'server' })).toMatchObject([{ errorCode: 0x178 }]);
+});
+
+/** The events of a connection, and then of these packets from its client. */
+async function decodeWith(payloads, options) {
+  const { pair, wire } = await Wire.connected();
+  const sent = [...new Set(wire.packets.map(({ datagram }) => datagram))].map((datagram) => ({
+    from: wire.packets.find((packet) => packet.datagram === datagram).sender,
+    data: datagram.data,
+  }));
+  for (const frames of payloads)
+    sent.push({ from: 'client', data: wire.forge('client', frames, options) });
+  return decode({ sent, lines: pair.client.keyLog });
+}
+
+const streamFrame = (streamId, offset = 0) => ({
+  type: 'stream',
+  streamId,
+  offset,
+  data: Buffer.from('x'),
+  fin: false,
+});
+
+test('an Initial packet, which anyone can make, gives no plaintext', async () => {
+  const frames = [streamFrame(0), { type: 'datagram', data: Buffer.from('x') }];
+  const events = await decodeWith([frames], { type: 'initial' });
+  expect([...only(events, 'data'), ...only(events, 'datagram')]).toEqual([]);
+  expect(problems(events)).toEqual(['ERR_INSPECT_MALFORMED', 'ERR_INSPECT_MALFORMED']);
+});
+
+test('CRYPTO data that is too far ahead is not held', async () => {
+  const frame = { type: 'crypto', offset: 1_000_000, data: Buffer.alloc(4) };
+  expect(problems(await decodeWith([[frame]], { type: 'initial' }))).toEqual(['ERR_INSPECT_LIMIT']);
+});
+
+test('past the limit on open streams the oldest is given up, and the others go on', async () => {
+  const frames = Array.from({ length: MAX_OPEN_STREAMS + 1 }, (_, index) => streamFrame(4 * index));
+  const payloads = [];
+  while (frames.length > 0) payloads.push(frames.splice(0, 1000));
+  const events = await decodeWith([...payloads, [streamFrame(0, 1), streamFrame(4, 1)]]);
+  expect(problems(events)).toEqual(['ERR_INSPECT_LIMIT']);
+  expect([0, 4].map((streamId) => `${bytesOf(events, { streamId })}`)).toEqual(['x', 'xx']);
 });

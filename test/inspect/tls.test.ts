@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { setupHpkeSender } from '../../src/crypto/hpke.ts';
 import { createTlsDecoder, KeyLog } from '../../src/inspect/index.ts';
-import { MAX_HELD } from '../../src/inspect/limits.ts';
+import { MAX_HELD, MAX_KEY_TRIALS } from '../../src/inspect/limits.ts';
 import { nodeProvider } from '../../src/node/crypto/provider.ts';
 import { generateEchKey } from '../../src/node/ech.ts';
 import { memorySessionStore } from '../../src/tls/session/store.ts';
@@ -113,6 +113,28 @@ test('KeyUpdates are followed both ways', async () => {
   expect(only(events, { message: 'key_update', from: 'server' }).length).toBeGreaterThanOrEqual(2);
 });
 
+test('a KeyUpdate in the clear, which anyone can send, changes no key', async () => {
+  const traffic = await pingPong();
+  traffic.sent.push({ from: 'client', data: plainRecord(22, Buffer.of(24, 0, 0, 1, 0)) });
+  await traffic.say('client', '!');
+  expect(texts(await decodeAll(traffic))).toEqual(['ping!', 'pong']);
+});
+
+test.each([
+  [MAX_KEY_TRIALS - 1, BOTH],
+  [MAX_KEY_TRIALS, ['', '']],
+])('behind %i other connections, the secrets of a hidden random give %j', async (count, found) => {
+  const key = await generateEchKey({ publicName: 'public.example' });
+  const traffic = await pingPong({
+    client: { echConfigs: key.configList },
+    server: { echKeys: [key] },
+  });
+  const { sent, lines } = without(traffic, /^ECH/);
+  for (let index = 0; index < count; index++)
+    lines.push(`CLIENT_RANDOM ${`${index}`.padStart(64, '0')} ${'0'.repeat(96)}\n`);
+  expect(texts(await decodeAll({ sent, lines }))).toEqual(found);
+});
+
 describe.each([true, false])('0-RTT that is accepted: %s', async (accepted) => {
   const client = { sessionStore: memorySessionStore(), earlyData: true };
   const first = testServerConfig({ earlyData: true });
@@ -130,6 +152,13 @@ describe.each([true, false])('0-RTT that is accepted: %s', async (accepted) => {
     expect(bytesOf(events, { from: 'client', early: false }).toString()).toMatch(/ping$/);
     expect(only(events, 'early-data')).toMatchObject([{ accepted }]);
     expect(problems(events)).toEqual([]);
+  });
+
+  test('gets no verdict from EncryptedExtensions in the clear', async () => {
+    const extensions = accepted ? [0, 0] : [0, 4, 0, 42, 0, 0];
+    const data = plainRecord(22, Buffer.of(8, 0, 0, extensions.length, ...extensions));
+    const sent = traffic.sent.toSpliced(1, 0, { from: 'server', data });
+    expect(only(await decodeAll({ ...traffic, sent }), 'early-data')).toMatchObject([{ accepted }]);
   });
 
   test('does not hold up the rest when its secret is missing', async () => {

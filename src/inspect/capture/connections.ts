@@ -26,7 +26,7 @@ export type ConnectionEvent = {
 /** One connection of a capture. */
 export class Connection {
   readonly reporter: Reporter;
-  /** When it was closed or reset, in the time of the capture. */
+  /** Once it is closed or reset: when its last packet came, in the time of the capture. */
   closedAt: number | undefined;
   readonly #number: number;
   readonly #transport: 'tcp' | 'quic';
@@ -98,7 +98,9 @@ export class Connections {
 
   /** Notes that a packet of this connection has been read, and ends those whose time has come. */
   async touch(connection: Connection, time: number): Promise<void> {
-    if (this.#active.delete(connection))
+    // A reset may be a third party's, which both ends ignore.
+    if (connection.closedAt !== undefined) connection.closedAt = time;
+    if (this.#active.delete(connection) || this.#closed.delete(connection))
       (connection.closedAt === undefined ? this.#active : this.#closed).add(connection);
     for (const closed of this.#closed) {
       if (time - closed.closedAt! < LINGER && !this.#isFull) break;

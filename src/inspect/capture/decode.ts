@@ -1,8 +1,9 @@
 import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
-import { HushwireError, invalidOption, messageOf } from '../../errors.ts';
+import { invalidOption, messageOf } from '../../errors.ts';
 import { fileError } from '../../node/files.ts';
 import { KeyLog } from '../key-log.ts';
+import { MAX_PROBLEMS } from '../limits.ts';
 import { type DecoderOptions, type Settings, settingsOf } from '../options.ts';
 import { Backlog } from '../ordered-bytes.ts';
 import { type ConnectionEvent, Connections } from './connections.ts';
@@ -48,8 +49,14 @@ export async function* decodeCapture(
     const { items, fault } = readItems(file, piece);
     for (const item of items) {
       if (item.type === 'secrets') keyLog.add(item.keyLog);
-      else await capture.receive(item);
-      for (const event of capture.events.splice(0)) yield event;
+      else if (item.type === 'damaged') capture.skip(item.problem);
+      else {
+        const steps = capture.receive(item);
+        for (let done: boolean | undefined; !done;) {
+          ({ done } = await steps.next());
+          for (const event of capture.events.splice(0)) yield event;
+        }
+      }
     }
     if ((damage = fault)) break;
   }
@@ -66,6 +73,7 @@ class Capture {
   readonly #tcp: TcpStreams;
   readonly #quic: QuicFlows;
   readonly #unknownLinks = new Set<number>();
+  readonly #skipped: string[] = [];
   #packets = 0;
 
   constructor(settings: Settings & { keyLog: KeyLog }, keysGiven: boolean) {
@@ -79,14 +87,18 @@ class Capture {
     this.#quic = new QuicFlows(settings, this.#connections, backlog);
   }
 
-  receive({ linkType, data, time }: CaptureItem & { type: 'packet' }): Promise<void> | undefined {
+  /** Decodes a packet, in steps after each of which `events` is to be emptied. */
+  async *receive({ linkType, data, time }: CaptureItem & { type: 'packet' }): AsyncGenerator<void> {
     this.#packets++;
     if (!isKnownLink(linkType)) this.#unknownLinks.add(linkType);
     const segment = readSegment(linkType, data);
-    if (!segment) return undefined;
-    return segment.tcp
-      ? this.#tcp.receive(segment, segment.tcp, time)
-      : this.#quic.receive(segment, time);
+    if (segment?.tcp) yield* this.#tcp.receive(segment, segment.tcp, time);
+    else if (segment) await this.#quic.receive(segment, time);
+  }
+
+  /** Notes a block that could not be read. */
+  skip(problem: string): void {
+    if (this.#skipped.length < MAX_PROBLEMS) this.#skipped.push(problem);
   }
 
   async end(damage: string | undefined): Promise<void> {
@@ -94,6 +106,7 @@ class Capture {
     const problems = [...this.#unknownLinks].map(
       (type) => `Packets of link type ${type} cannot be read`,
     );
+    problems.push(...this.#skipped);
     if (damage) problems.push(damage);
     this.events.push({
       type: 'capture-end',
@@ -112,11 +125,7 @@ function readItems(file: CaptureFile, piece: Uint8Array): { items: CaptureItem[]
     return { items };
   } catch (error) {
     if (file.offset === 0) throw error;
-    const problem =
-      error instanceof HushwireError
-        ? messageOf(error)
-        : 'Cannot read the capture: a block is too short';
-    return { items, fault: `${problem}, at byte ${file.offset}` };
+    return { items, fault: `${messageOf(error)}, at byte ${file.offset}` };
   }
 }
 

@@ -10,7 +10,9 @@ export type CaptureItem =
       readonly linkType: number;
       readonly data: Uint8Array;
     }
-  | { readonly type: 'secrets'; readonly keyLog: Uint8Array };
+  | { readonly type: 'secrets'; readonly keyLog: Uint8Array }
+  /** A block whose length is sound, so that those after it can be read. */
+  | { readonly type: 'damaged'; readonly problem: string };
 
 /** Reads pcap or pcapng from pieces of any size, and holds no more than one packet. */
 export class CaptureFile {
@@ -26,7 +28,7 @@ export class CaptureFile {
   #interfaces: { linkType: number; snapLength: number; unit: number; base: number }[] = [];
   #lastTime = 0;
 
-  /** Gives what `piece` completes. Throws ERR_CAPTURE_FORMAT, or a RangeError for a short block. */
+  /** Gives what `piece` completes. Throws ERR_CAPTURE_FORMAT where no more can be read. */
   *push(piece: Uint8Array): Generator<CaptureItem> {
     this.#pieces.push(piece);
     this.#buffered += piece.length;
@@ -81,16 +83,30 @@ export class CaptureFile {
   }
 
   #readBlock(block: Uint8Array, view: DataView): CaptureItem | undefined {
+    if (view.getUint32(block.length - 4, this.#littleEndian) !== block.length)
+      throw formatError('the two lengths of a block differ');
+    if (view.getUint32(0, this.#littleEndian) === BLOCK.interface) return this.#readInterface(view);
+    try {
+      return this.#readContent(block, view);
+    } catch (error) {
+      if (!(error instanceof RangeError)) throw error;
+      return this.#damaged('it is shorter than its content');
+    }
+  }
+
+  #damaged(reason: string): CaptureItem {
+    return { type: 'damaged', problem: `Skipped the block at byte ${this.offset}: ${reason}` };
+  }
+
+  /** Throws a RangeError if the block is too short. */
+  #readContent(block: Uint8Array, view: DataView): CaptureItem | undefined {
     const u32 = (at: number): number => view.getUint32(at, this.#littleEndian);
     const bytes = (at: number, length: number): Uint8Array => {
-      if (at + length > block.length - 4) throw formatError('a block is shorter than its content');
+      if (at + length > block.length - 4) throw new RangeError();
       return block.subarray(at, at + length);
     };
-    if (u32(block.length - 4) !== block.length)
-      throw formatError('the two lengths of a block differ');
     const type = u32(0);
     if (type === BLOCK.section) this.#interfaces = [];
-    if (type === BLOCK.interface) this.#readInterface(view);
     if (type === BLOCK.secrets && u32(8) === TLS_KEY_LOG)
       return { type: 'secrets', keyLog: bytes(16, u32(12)) };
     if (type !== BLOCK.enhancedPacket && type !== BLOCK.packet && type !== BLOCK.simplePacket)
@@ -103,7 +119,7 @@ export class CaptureFile {
           ? view.getUint16(8, this.#littleEndian)
           : 0;
     const source = this.#interfaces[id];
-    if (!source) throw formatError('a packet is from an interface that it does not describe');
+    if (!source) return this.#damaged('its interface is not described');
     const { linkType, snapLength, unit, base } = source;
     if (type === BLOCK.simplePacket) {
       return {
@@ -117,7 +133,8 @@ export class CaptureFile {
     return { type: 'packet', time: this.#lastTime, linkType, data: bytes(28, u32(20)) };
   }
 
-  #readInterface(view: DataView): void {
+  #readInterface(view: DataView): undefined {
+    if (view.byteLength < 20) throw formatError('the block of an interface is too short');
     if (this.#interfaces.length >= MAX_INTERFACES) throw formatError('it has too many interfaces');
     const little = this.#littleEndian;
     const source = {
@@ -132,7 +149,7 @@ export class CaptureFile {
       at += 4 + 4 * Math.ceil(view.getUint16(at + 2, little) / 4)
     ) {
       const option = view.getUint16(at, little);
-      if (option === OPTION.timeOffset)
+      if (option === OPTION.timeOffset && at + 12 <= view.byteLength)
         source.base = 1000 * Number(view.getBigInt64(at + 4, little));
       if (option !== OPTION.timeResolution) continue;
       const resolution = view.getUint8(at + 4);

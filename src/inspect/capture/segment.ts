@@ -120,6 +120,8 @@ function readTransport(reader: Reader, { protocol, from, to, end }: IpHeader): S
     tcp = { sequence, flags: word & 0xff };
   }
   const length = end - reader.offset;
+  // Not even offload makes a longer one, and the search for its packets is quadratic.
+  if (!tcp && length > 0xffff) return undefined;
   return {
     source,
     destination,

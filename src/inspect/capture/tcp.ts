@@ -5,7 +5,7 @@ import type { Sender } from '../events.ts';
 import { MAX_CONNECTIONS } from '../limits.ts';
 import type { Settings } from '../options.ts';
 import { type Backlog, OrderedBytes } from '../ordered-bytes.ts';
-import { TlsFollower } from '../tls/follower.ts';
+import { piecesOf, TlsFollower } from '../tls/follower.ts';
 import type { Connection, Connections } from './connections.ts';
 import type { Segment } from './segment.ts';
 
@@ -24,7 +24,12 @@ export class TcpStreams {
     this.#backlog = backlog;
   }
 
-  async receive(segment: Segment, tcp: NonNullable<Segment['tcp']>, time: number): Promise<void> {
+  /** Pauses for its events to be taken, since a segment that fills a gap may bring millions. */
+  async *receive(
+    segment: Segment,
+    tcp: NonNullable<Segment['tcp']>,
+    time: number,
+  ): AsyncGenerator<void> {
     const syn = (tcp.flags & FLAG.syn) !== 0;
     const sequence = tcp.sequence + Number(syn);
     const flow = await this.#flowOf(
@@ -38,7 +43,11 @@ export class TcpStreams {
     const half = flow.halves.get(sender);
     for (const chunk of half ? insert(half, sequence, segment, tcp.flags) : []) {
       const bytes = flow.tls ? chunk : this.#lookForTls(flow, half!, chunk, segment, time);
-      await flow.tls?.follower.receive(senderOf(flow, sender), copyBytes(bytes), time);
+      if (!flow.tls) continue;
+      for (const piece of piecesOf(bytes)) {
+        await flow.tls.follower.receive(senderOf(flow, sender), copyBytes(piece), time);
+        yield;
+      }
     }
     if (!flow.tls) return;
     flow.tls.connection.reporter.time = time;

@@ -169,7 +169,7 @@ export class HandshakeObserver {
     if (failure) this.#reporter.malformed(from, `the ${name}`, failure);
     if (
       this.earlyData === 'offered' &&
-      (name === 'encrypted_extensions' || name === 'hello_retry_request')
+      ((name === 'encrypted_extensions' && level === 'handshake') || name === 'hello_retry_request')
     ) {
       const accepted = details.extensions?.includes('early_data') ?? false;
       this.earlyData = accepted ? 'accepted' : 'rejected';

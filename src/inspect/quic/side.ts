@@ -4,6 +4,7 @@ import type { FrameOf } from '../../quic/frames/frame.ts';
 import { decodeTransportParameters } from '../../quic/transport-parameters.ts';
 import { alertName } from '../../tls/alerts.ts';
 import type { Level } from '../../tls/handshake.ts';
+import { MAX_BUFFERED_HANDSHAKE } from '../../tls/limits.ts';
 import { readExtensions } from '../../tls/messages/extensions.ts';
 import { type Message, MessageType } from '../../tls/messages/message.ts';
 import type { Sender } from '../events.ts';
@@ -51,12 +52,13 @@ export class QuicSide {
     // Only a datagram has nothing of its own by which to tell a duplicate.
     const repeated = this.#datagramPackets.has(number);
     for (const frame of frames) {
-      if (frame.type === 'stream') this.#streamsAt(level).receive(frame, level === 'early');
+      if (frame.type === 'crypto') await this.#receiveCrypto(level, frame);
+      else if (frame.type === 'connection_close') this.#close(frame);
+      else if (level === 'initial' || level === 'handshake') this.#passOver(level, frame);
+      else if (frame.type === 'stream') this.#streamsAt(level).receive(frame, level === 'early');
       else if (frame.type === 'reset_stream') this.#streamsAt(level).reset(frame);
-      else if (frame.type === 'crypto') await this.#receiveCrypto(level, frame);
       else if (frame.type === 'new_connection_id')
         ids[from].add(frame.connectionId, frame.statelessResetToken);
-      else if (frame.type === 'connection_close') this.#close(frame);
       else if (frame.type === 'datagram' && !repeated) {
         this.#datagramPackets.add(number);
         reporter.emit({ type: 'datagram', from, data: frame.data });
@@ -69,6 +71,13 @@ export class QuicSide {
     for (const part of [...this.#crypto.values(), this.#streams, this.#rejectedStreams])
       part?.finish();
     this.keys.destroy();
+  }
+
+  /** Anyone can make an Initial packet, so no stream may take bytes from one (RFC 9000 §12.4). */
+  #passOver(level: Level, { type }: AnyFrame): void {
+    if (type === 'padding' || type === 'ping' || type === 'ack') return;
+    const message = `A ${type.toUpperCase()} frame is not allowed under ${level} keys, and is ignored`;
+    this.#context.reporter.problem(this.#from, 'ERR_INSPECT_MALFORMED', message);
   }
 
   #streamsAt(level: Level): StreamCollector {
@@ -91,6 +100,11 @@ export class QuicSide {
       );
     const stream = this.#crypto.get(level) ?? new OrderedBytes(backlog, onGap);
     this.#crypto.set(level, stream);
+    // All of it would come out at once, with an event for every four bytes.
+    if (offset > stream.offset + MAX_BUFFERED_HANDSHAKE) {
+      const message = `Some ${level} CRYPTO data is too far ahead, and is ignored`;
+      return reporter.problem(this.#from, 'ERR_INSPECT_LIMIT', message);
+    }
     try {
       for (const chunk of stream.insert(offset, data)) {
         for (const message of await handshake.receive(this.#from, level, chunk))

@@ -165,7 +165,7 @@ export class RecordDirection {
       }
     } else if (type === ContentType.handshake) {
       for (const message of await this.#handshake.receive(from, level, content)) {
-        if (message.type === MessageType.key_update) this.#keys.update();
+        if (message.type === MessageType.key_update && level === 'application') this.#keys.update();
       }
     }
   }

@@ -1,6 +1,7 @@
 import type { Follower } from '../decoder.ts';
 import type { Sender } from '../events.ts';
 import { HandshakeObserver } from '../handshake/observer.ts';
+import { MAX_PIECE } from '../limits.ts';
 import type { Settings } from '../options.ts';
 import { perSender, type Reporter, SENDERS } from '../reporter.ts';
 import { RecordDirection } from './direction.ts';
@@ -18,9 +19,11 @@ export class TlsFollower implements Follower {
     );
   }
 
-  receive(from: Sender, bytes: Uint8Array, time: number): Promise<void> {
-    this.#directions[from].push(bytes, time, this.#turn++);
-    return this.retry();
+  async receive(from: Sender, bytes: Uint8Array, time: number): Promise<void> {
+    for (const piece of piecesOf(bytes)) {
+      this.#directions[from].push(piece, time, this.#turn++);
+      await this.retry();
+    }
   }
 
   async retry(): Promise<void> {
@@ -50,4 +53,11 @@ export class TlsFollower implements Follower {
       revision !== this.#handshake.revision
     );
   }
+}
+
+/** Views of `bytes` that are short enough to decode at once. There is at least one. */
+export function* piecesOf(bytes: Uint8Array): Generator<Uint8Array> {
+  let start = 0;
+  do yield bytes.subarray(start, (start += MAX_PIECE));
+  while (start < bytes.length);
 }
