@@ -6,10 +6,10 @@ import type { FetchResponse } from '../http/client/response.ts';
 import { abortable, onAbort } from '../node/abort.ts';
 import { interruptSignal, say } from './exit.ts';
 import { openOutput, type Output } from './fetch-output.ts';
-import { downloadProgress } from './fetch-progress.ts';
 import { requestOf } from './fetch-request.ts';
 import type { FetchFlags } from './fetch.ts';
 import { clientOptions, fixedAddresses, qlogFromEnvironment, writeReport } from './options.ts';
+import type { Progress } from './progress.ts';
 
 /** Makes the request that the flags describe, and writes out the response. */
 export async function runFetch(url: URL, flags: FetchFlags): Promise<void> {
@@ -106,4 +106,11 @@ async function writeBody(
   } finally {
     progress?.stop();
   }
+}
+
+/** The length of an encoded body says nothing of how much it decodes to. */
+async function downloadProgress(headers: Headers): Promise<Progress> {
+  const { startProgress } = await import('./progress.ts');
+  const length = headers.has('content-encoding') ? 0 : Number(headers.get('content-length'));
+  return startProgress(length || undefined);
 }
