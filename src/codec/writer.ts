@@ -1,11 +1,17 @@
 import { HushwireError } from '../errors.ts';
+import { EMPTY } from './bytes.ts';
 import type { LengthPrefix } from './reader.ts';
 import { varintLength, writeVarint } from './varint.ts';
 
+const INTEGER_BOUNDS = [1, 2 ** 8, 2 ** 16, 2 ** 24, 2 ** 32];
+const SCRATCH_LENGTH = 4096;
+/** Wiped buffers that {@link encode} lends, one to each depth of nesting. */
+const scratches: Uint8Array[] = [];
+let encodeIn: (scratch: Uint8Array, write: (writer: Writer) => unknown) => Uint8Array;
+
 /** Writes big-endian integers and vectors into a buffer that grows. Every method chains. */
 export class Writer {
-  // V8 keeps typed arrays of up to 64 bytes on its heap, where they cost least.
-  #buffer = new Uint8Array(64);
+  #buffer: Uint8Array = EMPTY;
   #length = 0;
 
   /** How many bytes have been written. */
@@ -83,7 +89,7 @@ export class Writer {
   }
 
   #integer(offset: number, size: number, value: number): this {
-    checkRange(value, 256 ** size);
+    checkRange(value, INTEGER_BOUNDS[size]!);
     for (let i = 0; i < size; i++) this.#buffer[offset + i] = value >>> (8 * (size - 1 - i));
     return this;
   }
@@ -92,19 +98,36 @@ export class Writer {
     const offset = this.#length;
     this.#length += size;
     if (this.#length > this.#buffer.length) {
-      const grown = new Uint8Array(Math.max(512, 2 * this.#length));
+      // V8 keeps typed arrays of up to 64 bytes on its heap, where they cost least.
+      const grown = new Uint8Array(this.#length <= 64 ? 64 : Math.max(512, 2 * this.#length));
       grown.set(this.#buffer);
       this.#buffer = grown;
     }
     return offset;
   }
+
+  static {
+    encodeIn = (scratch, write) => {
+      const writer = new Writer();
+      writer.#buffer = scratch;
+      try {
+        write(writer);
+        return writer.finish();
+      } finally {
+        scratch.fill(0, 0, writer.#length);
+        writer.#buffer = EMPTY;
+        writer.#length = 0;
+      }
+    };
+  }
 }
 
 /** The bytes that `write` writes. */
 export function encode(write: (writer: Writer) => unknown): Uint8Array {
-  const writer = new Writer();
-  write(writer);
-  return writer.finish();
+  const scratch = scratches.pop() ?? new Uint8Array(SCRATCH_LENGTH);
+  const bytes = encodeIn(scratch, write);
+  scratches.push(scratch);
+  return bytes;
 }
 
 function checkRange(value: number, bound: number): void {

@@ -19,7 +19,8 @@ export function hkdfExpand(
   let block = EMPTY;
   for (let offset = 0, counter = 1; offset < length; offset += block.length, counter++) {
     block = provider.hmac(hash, key, concatBytes(block, info, Uint8Array.of(counter)));
-    output.set(block.length > length - offset ? block.subarray(0, length - offset) : block, offset);
+    // Not by `subarray`, which would first move so small an array off V8's heap.
+    for (let i = 0; i < block.length && offset + i < length; i++) output[offset + i] = block[i]!;
   }
   return output;
 }

@@ -1,3 +1,4 @@
+import { extend } from '../codec/extend.ts';
 import { HushwireError, messageOf } from '../errors.ts';
 import { clientConfig, type ClientConfig } from '../tls/client/config.ts';
 import type { ConnectionInfo } from '../tls/connection-info.ts';
@@ -182,7 +183,9 @@ class Dialer<Connection> {
       run: async (host, lane) => {
         logger.info?.(`Connecting to ${formatAddress({ host, port })}`);
         try {
-          return await this.#transport.attempt({ ...lane, host, port, config, describe, logger });
+          return await this.#transport.attempt(
+            extend(lane, { host, port, config, describe, logger }),
+          );
         } catch (error) {
           if (error instanceof EchRejectedError) this.#rejectedAt ??= host;
           logger.debug?.(`${formatAddress({ host, port })}: ${messageOf(error)}`);
@@ -203,7 +206,7 @@ class Dialer<Connection> {
   #config(ech: Pick<TlsClientOptions, 'ech' | 'echConfigs'>): ClientConfig {
     const { serverName = this.#host, verifier = webPkiVerifier() } = this.#options;
     return clientConfig(
-      { ...this.#options, ...ech, serverName, verifier, port: this.#port },
+      extend(this.#options, { ...ech, serverName, verifier, port: this.#port }),
       nodePlatform,
     );
   }

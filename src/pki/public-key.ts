@@ -2,6 +2,7 @@ import { toBase64 } from '../codec/bytes.ts';
 import { decodeSequence, TAG, type DerReader } from '../codec/der.ts';
 import { derBitString, derElement, derOid } from '../codec/der-writer.ts';
 import { derSequence, derUnsigned } from '../codec/der-writer.ts';
+import { extend } from '../codec/extend.ts';
 import { DecodeError } from '../codec/reader.ts';
 import type { CryptoProvider, NistCurve, PublicKey } from '../crypto/provider.ts';
 import { CertificateError } from './errors.ts';
@@ -114,7 +115,7 @@ function keyFromBits(algorithm: KeyAlgorithm, bits: Uint8Array, owner: string): 
     if (bits[0] !== 4 || bits.length !== 1 + 2 * CURVES[algorithm.curve].size) {
       throw new DecodeError('Its point does not fit its curve');
     }
-    return { ...algorithm, point: bits };
+    return extend(algorithm, { point: bits });
   }
   if (algorithm.type === 'ed25519') {
     if (bits.length !== 32) throw new DecodeError('An Ed25519 key has 32 bytes');

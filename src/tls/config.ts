@@ -84,9 +84,10 @@ export function oneOf<const Value>(
   value: Value | undefined,
   values: readonly [Value, ...Value[]],
 ): Value {
-  const expected = `one of ${values.map((item) => JSON.stringify(item)).join(', ')}`;
-  check(name, value, () => values.includes(value as Value), expected);
-  return value ?? values[0];
+  if (value === undefined) return values[0];
+  if (values.includes(value)) return value;
+  const choices = values.map((item) => JSON.stringify(item));
+  throw invalidOption(name, `must be one of ${choices.join(', ')}`);
 }
 
 /** An option that is a function. */

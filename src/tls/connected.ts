@@ -1,3 +1,4 @@
+import { extend } from '../codec/extend.ts';
 import type { FinishedVerified } from './authentication/block.ts';
 import { type AuthenticatedPeer, peerInfo } from './authentication/peer.ts';
 import type { ConnectionInfo } from './connection-info.ts';
@@ -22,7 +23,7 @@ export function connectionInfo(
   negotiated: Negotiated,
   peer: AuthenticatedPeer | undefined,
 ): ConnectionInfo {
-  return Object.freeze({ ...negotiated, ...peerInfo(peer) });
+  return Object.freeze(extend(negotiated, peerInfo(peer)));
 }
 
 /** Tells the carrier that the handshake is complete. It is the only place that does. */

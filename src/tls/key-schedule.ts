@@ -51,8 +51,8 @@ export interface ApplicationStage extends TrafficSecrets {
 
 /** Starts the schedule, from a resumption PSK or from nothing. */
 export function startKeySchedule(context: ScheduleContext, psk?: Uint8Array): EarlyStage {
-  const kdf = new Kdf(context.provider, context.suite.hash);
-  const secret = kdf.extract(kdf.zeros, psk ?? kdf.zeros);
+  const kdf = kdfOf(context.provider, context.suite.hash);
+  const secret = psk ? kdf.extract(kdf.zeros, psk) : kdf.secretWithoutPsk;
   return {
     binder: (truncatedHello) =>
       kdf.finished(
@@ -72,7 +72,8 @@ function handshakeStage(context: ScheduleContext, kdf: Kdf, secret: Uint8Array):
     server: derive('s hs traffic', 'SERVER_HANDSHAKE_TRAFFIC_SECRET'),
   };
   return {
-    ...traffic,
+    client: traffic.client,
+    server: traffic.server,
     finished: (sender) => kdf.finished(traffic[sender], context.transcript.digest(kdf.hash)),
     afterServerFinished: () => applicationStage(context, kdf, kdf.next(secret, kdf.zeros)),
   };
@@ -142,17 +143,28 @@ function deriver(
   };
 }
 
-/** The functions of RFC 9846 §7.1 over one hash. */
+const kdfs = new WeakMap<CryptoProvider, Partial<Record<CipherSuite['hash'], Kdf>>>();
+
+function kdfOf(provider: CryptoProvider, hash: CipherSuite['hash']): Kdf {
+  let byHash = kdfs.get(provider);
+  if (!byHash) kdfs.set(provider, (byHash = {}));
+  return (byHash[hash] ??= new Kdf(provider, hash));
+}
+
+/** The functions and constants of RFC 9846 §7.1 over one hash. All connections share it. */
 class Kdf {
   readonly #provider: CryptoProvider;
   readonly hash: CipherSuite['hash'];
   readonly zeros: Uint8Array;
-  #emptyHash: Uint8Array | undefined;
+  readonly secretWithoutPsk: Uint8Array;
+  readonly #emptyHash: Uint8Array;
 
   constructor(provider: CryptoProvider, hash: CipherSuite['hash']) {
     this.#provider = provider;
     this.hash = hash;
     this.zeros = new Uint8Array(HASH_LENGTH[hash]);
+    this.secretWithoutPsk = this.extract(this.zeros, this.zeros);
+    this.#emptyHash = this.digest(EMPTY);
   }
 
   digest(data: Uint8Array): Uint8Array {
@@ -173,8 +185,8 @@ class Kdf {
   }
 
   /** Derive-Secret, by default over no messages. */
-  derive(secret: Uint8Array, label: string, transcriptHash?: Uint8Array): Uint8Array {
-    return this.expand(secret, label, transcriptHash ?? (this.#emptyHash ??= this.digest(EMPTY)));
+  derive(secret: Uint8Array, label: string, transcriptHash = this.#emptyHash): Uint8Array {
+    return this.expand(secret, label, transcriptHash);
   }
 
   /** The secret of the next stage. */

@@ -61,3 +61,16 @@ test.each([
     expect.objectContaining({ code: 'ERR_ENCODE' }),
   );
 });
+
+test('encodings share no memory, however they nest, grow or fail', () => {
+  const large = new Uint8Array(5000).fill(7);
+  let kept;
+  const outer = encode((writer) => {
+    kept = writer.u8(1).bytes(encode((inner) => inner.u8(2)));
+    expect(() => encode((inner) => inner.u8(9).u8(256))).toThrow('does not fit');
+    writer.bytes(large).bytes(encode((inner) => inner.u8(3)));
+  });
+  const later = encode((writer) => [writer.u8(4), kept.u8(5)]);
+  expect(outer).toEqual(Uint8Array.of(1, 2, ...large, 3));
+  expect(later).toEqual(Uint8Array.of(4));
+});

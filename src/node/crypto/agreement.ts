@@ -2,7 +2,7 @@ import { createECDH, createPrivateKey, createPublicKey, diffieHellman } from 'no
 import { generateKeyPairSync, type JsonWebKey, type KeyObject } from 'node:crypto';
 import { copyBytes } from '../../codec/bytes.ts';
 import { checkLength, checkPointFormat, SCALAR_LENGTH, withKey } from '../../crypto/checks.ts';
-import { jwkBytes, toBase64Url } from '../../crypto/jwk.ts';
+import { jwkBytes } from '../../crypto/jwk.ts';
 import type { AgreementCurve, AgreementKey, NistCurve } from '../../crypto/provider.ts';
 
 /** A Diffie-Hellman key on `node:crypto`. */
@@ -53,7 +53,7 @@ function generateX25519(): RawKeyPair {
     options: object,
   ) => { publicKey: JsonWebKey; privateKey: KeyObject };
   const { publicKey, privateKey } = generate('x25519', { publicKeyEncoding: { format: 'jwk' } });
-  return { privateKey, publicKey: jwkBytes(publicKey.x) };
+  return { privateKey, publicKey: copyBytes(Buffer.from(publicKey.x!, 'base64url')) };
 }
 
 function createX25519Key(raw: Uint8Array | undefined): AgreementKey {
@@ -65,7 +65,7 @@ function createX25519Key(raw: Uint8Array | undefined): AgreementKey {
         privateKey.export({ format: 'der', type: 'pkcs8' }).subarray(-SCALAR_LENGTH.X25519),
       ),
     agree(peer) {
-      const key = { kty: 'OKP', crv: 'X25519', x: toBase64Url(peer) };
+      const key = { kty: 'OKP', crv: 'X25519', x: Buffer.from(peer).toString('base64url') };
       // OpenSSL refuses the all-zero secret that a point of small order gives.
       return diffieHellman({ privateKey, publicKey: createPublicKey({ key, format: 'jwk' }) });
     },

@@ -1,9 +1,9 @@
-import { createHmac, hash } from 'node:crypto';
-import { fromLatin1 } from '../../codec/bytes.ts';
 import type { CryptoProvider } from '../../crypto/provider.ts';
 import { acceleratedCiphers, type Ciphers } from '../accel/ciphers.ts';
+import { acceleratedHmac } from '../accel/hmac.ts';
 import { createAgreementKey } from './agreement.ts';
 import { createPlainAead, createPlainHeaderProtector } from './ciphers.ts';
+import { plainHash, plainHmac } from './hashes.ts';
 import { mlKem } from './ml-kem.ts';
 import { randomBytes } from './random.ts';
 import { importSigningKey, verify } from './signatures.ts';
@@ -12,9 +12,8 @@ import { importSigningKey, verify } from './signatures.ts';
 export const plainNodeProvider: CryptoProvider = {
   name: 'node',
   randomBytes,
-  // A digest by way of a string costs half of one in a Buffer, which needs memory off V8's heap.
-  hash: (name, data) => fromLatin1(hash(name, data, 'binary')),
-  hmac: (name, key, data) => fromLatin1(createHmac(name, key).update(data).digest('binary')),
+  hash: plainHash,
+  hmac: plainHmac,
   createAead: createPlainAead,
   createHeaderProtector: createPlainHeaderProtector,
   createAgreementKey,
@@ -24,11 +23,12 @@ export const plainNodeProvider: CryptoProvider = {
 };
 
 /**
- * The default provider on Node: `node:crypto`, with accelerated packet protection where that is
- * available. It never returns a promise.
+ * The default provider on Node: `node:crypto`, with accelerated packet protection and HMAC where
+ * those are available. It never returns a promise.
  */
 export const nodeProvider: CryptoProvider = {
   ...plainNodeProvider,
+  hmac: (hash, key, data) => (acceleratedHmac().part ?? plainHmac)(hash, key, data),
   createAead: (aead, key) => ciphers().createAead(aead, key),
   createHeaderProtector: (aead, key) => ciphers().createHeaderProtector(aead, key),
 };

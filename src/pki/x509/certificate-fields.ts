@@ -1,5 +1,6 @@
 import { constructedTag, decodeDer, decodeSequence, primitiveTag, TAG } from '../../codec/der.ts';
 import type { DerReader } from '../../codec/der.ts';
+import { extend } from '../../codec/extend.ts';
 import { memo } from '../memo.ts';
 import { parseDistinguishedName, type DistinguishedName } from './distinguished-name.ts';
 import { parseCertificateExtensions, readExtensionList } from './extensions.ts';
@@ -91,5 +92,5 @@ function readBody(reader: DerReader): Body {
   };
   reader.optional(primitiveTag(1)); // issuerUniqueID
   reader.optional(primitiveTag(2)); // subjectUniqueID
-  return { ...fields, extensions: reader.optional(constructedTag(3)) };
+  return extend(fields, { extensions: reader.optional(constructedTag(3)) });
 }

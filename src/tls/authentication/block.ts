@@ -179,9 +179,9 @@ function expectCertificateVerify(
     expects: [MessageType.certificate_verify],
     async handle(message) {
       const peer = await authenticatePeer(channel.config, policy, claim, {
-        ...decode(message.body, readSignature),
-        content: signedContent(channel, policy.role),
         version: '1.3',
+        content: signedContent(channel, policy.role),
+        ...decode(message.body, readSignature),
       });
       channel.transcript.add(message.raw);
       return outcomes.authenticated(peer);

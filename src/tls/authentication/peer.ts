@@ -1,4 +1,5 @@
 import { copyBytes } from '../../codec/bytes.ts';
+import { extend } from '../../codec/extend.ts';
 import type { CryptoProvider } from '../../crypto/provider.ts';
 import {
   schemeFitsKey,
@@ -77,7 +78,7 @@ export async function authenticatePeer(
         'or the handshake was altered on the way',
     );
   }
-  return judge(config, policy, { ...claim, scheme }, parsed);
+  return judge(config, policy, extend(claim, { scheme }), parsed);
 }
 
 /** Asks today's verifier about the peer of a stored session. A refusal only rules out resuming. */
@@ -89,7 +90,7 @@ export async function reauthenticatePeer(
   if (record.rawPublicKey && !config.rawPublicKeys) return undefined;
   try {
     const parsed = parseClaim(config.provider, record);
-    return await judge(config, { ...policy, resuming: true }, record, parsed);
+    return await judge(config, extend(policy, { resuming: true }), record, parsed);
   } catch (error) {
     if (error instanceof CertificateError) return undefined;
     throw error;
@@ -129,15 +130,17 @@ async function judge(
 ): Promise<AuthenticatedPeer> {
   const fingerprint = fingerprintOf(provider, publicKey);
   const { ocspResponse, scts } = record;
-  await runVerifier(verifier, {
-    ...expected,
-    chain,
-    publicKey,
-    fingerprint,
-    ocspResponse,
-    scts,
-    time: new Date(now()),
-    provider,
-  });
+  await runVerifier(
+    verifier,
+    extend(expected, {
+      chain,
+      publicKey,
+      fingerprint,
+      ocspResponse,
+      scts,
+      time: new Date(now()),
+      provider,
+    }),
+  );
   return { record, chain, fingerprint } as AuthenticatedPeer;
 }

@@ -1,4 +1,5 @@
 import { equalBytes } from '../../codec/bytes.ts';
+import { extend } from '../../codec/extend.ts';
 import { decode } from '../../codec/reader.ts';
 import type { CipherSuite } from '../cipher-suites.ts';
 import type { TlsVersion } from '../connection-info.ts';
@@ -138,18 +139,19 @@ function acceptServerHello(
   // TCP has one write key at a time, and 0-RTT keeps it until the server has had its say.
   if (quic || !earlyDataOpen) output.writeWith('handshake', suite, keys.client);
 
-  return expectEncryptedExtensions({
-    ...context,
-    suite,
-    transcript,
-    keys,
-    sent: offer.hello.extensions,
-    group: exchange.group,
-    resumption,
-    earlyDataOpen,
-    helloRetried: flight.retrySuite !== undefined,
-    echRejected: config.ech.type === 'real' && offer !== flight.hidden?.offer,
-  });
+  return expectEncryptedExtensions(
+    extend(context, {
+      suite,
+      transcript,
+      keys,
+      sent: offer.hello.extensions,
+      group: exchange.group,
+      resumption,
+      earlyDataOpen,
+      helloRetried: flight.retrySuite !== undefined,
+      echRejected: config.ech.type === 'real' && offer !== flight.hidden?.offer,
+    }),
+  );
 }
 
 /** Which of our two hellos the server answered (RFC 9849 §6.1.4). */

@@ -1,4 +1,5 @@
 import { copyBytes, fromBase64, printable, toLatin1 } from '../../codec/bytes.ts';
+import { extend } from '../../codec/extend.ts';
 import { readPem } from '../../codec/pem.ts';
 import { decode, DecodeError, type Reader } from '../../codec/reader.ts';
 import { decodeText } from '../../codec/text.ts';
@@ -80,7 +81,7 @@ export function buildEchConfig(fields: Omit<EchConfig, 'raw'>): EchConfig {
       .vector(1, new TextEncoder().encode(fields.publicName))
       .list(2, fields.extensions, (item, { type, data }) => item.u16(type).vector(2, data)),
   );
-  return { ...fields, raw: frame(contents) };
+  return extend(fields, { raw: frame(contents) });
 }
 
 /** The first config that a client can use, and the suite to use it with (RFC 9849 §6.1). */

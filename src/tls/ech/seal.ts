@@ -1,4 +1,5 @@
 import { EMPTY } from '../../codec/bytes.ts';
+import { extend } from '../../codec/extend.ts';
 import { encode } from '../../codec/writer.ts';
 import { type HpkeSuite, setupHpkeSender } from '../../crypto/hpke.ts';
 import { type CryptoProvider, TAG_LENGTH } from '../../crypto/provider.ts';
@@ -36,7 +37,7 @@ export async function echSealer(
   let enc = sender.enc;
   return async (inner, outer) => {
     const withPayload = (payload: Uint8Array): ClientHello => {
-      const data = encodeOuterEch({ ...suite, configId: config.configId, enc, payload });
+      const data = encodeOuterEch(extend(suite, { configId: config.configId, enc, payload }));
       return {
         ...outer,
         extensions: new Map(outer.extensions).set(ExtensionType.encrypted_client_hello, data),

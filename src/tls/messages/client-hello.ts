@@ -1,4 +1,5 @@
 import { fromLatin1, toLatin1 } from '../../codec/bytes.ts';
+import { extend } from '../../codec/extend.ts';
 import { DecodeError, type Reader } from '../../codec/reader.ts';
 import { encode, type Writer } from '../../codec/writer.ts';
 import { illegalParameter } from '../errors.ts';
@@ -121,7 +122,7 @@ export function readOfferedPsks(reader: Reader): OfferedPsk[] {
   if (binders.length !== identities.length) {
     throw illegalParameter('The numbers of tickets and binders in the ClientHello differ');
   }
-  return identities.map((identity, index) => ({ ...identity, binder: binders[index]! }));
+  return identities.map((identity, index) => extend(identity, { binder: binders[index]! }));
 }
 
 /** OfferedPsks with one identity. */

@@ -1,5 +1,5 @@
 import { copyBytes, EMPTY } from '../../codec/bytes.ts';
-import { Writer } from '../../codec/writer.ts';
+import { encode, type Writer } from '../../codec/writer.ts';
 
 /** The types of handshake message (RFC 9846 §4, RFC 8879 §4, and for TLS 1.2 RFC 5246 §7.4). */
 export const MessageType = {
@@ -43,7 +43,7 @@ export function encodeMessage(
   type: number,
   body: Uint8Array | ((writer: Writer) => unknown),
 ): Uint8Array {
-  return new Writer().u8(type).vector(3, body).finish();
+  return encode((writer) => writer.u8(type).vector(3, body));
 }
 
 /** The message whose header and body are `raw`. */

@@ -1,4 +1,5 @@
 import { EMPTY } from '../../codec/bytes.ts';
+import { extend } from '../../codec/extend.ts';
 import { decode, type Reader } from '../../codec/reader.ts';
 import { encode } from '../../codec/writer.ts';
 import { illegalParameter } from '../errors.ts';
@@ -35,7 +36,9 @@ export function readNewSessionTicket(reader: Reader): NewSessionTicket {
   };
   const extensions = readExtensions(reader);
   checkPlacement(extensions, ['early_data']);
-  return { ...fields, maxEarlyData: readExtension(extensions, 'early_data', (data) => data.u32()) };
+  return extend(fields, {
+    maxEarlyData: readExtension(extensions, 'early_data', (data) => data.u32()),
+  });
 }
 
 /** A whole NewSessionTicket message. */

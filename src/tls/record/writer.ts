@@ -117,6 +117,9 @@ export class RecordWriter {
 
   /** Removes and returns all that waits to be sent, in one piece. */
   take(): Uint8Array | undefined {
+    // A client's dummy change_cipher_spec waits for the flight that follows it, to save a write.
+    const [first, second] = this.#output;
+    if (first?.[0] === ContentType.change_cipher_spec && !second) return undefined;
     if (this.#output.length <= 1) return this.#output.pop();
     const joined = concatBytes(...this.#output);
     this.#output = [];

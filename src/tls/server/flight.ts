@@ -1,4 +1,5 @@
 import { EMPTY } from '../../codec/bytes.ts';
+import { extend } from '../../codec/extend.ts';
 import { encode } from '../../codec/writer.ts';
 import {
   type Channel,
@@ -69,7 +70,7 @@ export async function sendServerFlight(
   // RFC 9849 §6.1.3: the lengths of the chain and the protocol would tell which site this is.
   const block = resumed ? RESUMED_FLIGHT_BLOCK : FULL_FLIGHT_BLOCK;
   const padTo = request.info.ech === 'accepted' ? block : undefined;
-  const channel = { ...agreement, padTo, keys: schedule.withSharedSecret(secret) };
+  const channel = extend(agreement, { padTo, keys: schedule.withSharedSecret(secret) });
   output.writeWith('handshake', suite, channel.keys.server);
   // TCP has one read key at a time, and 0-RTT keeps it until EndOfEarlyData.
   if (quic || !earlyData) output.readWith('handshake', suite, channel.keys.client);
@@ -104,17 +105,18 @@ export async function sendServerFlight(
       info: connectionInfo(negotiated, resumption?.peer),
       maxEarlyData,
     });
-  return expectClientFlight({
-    ...channel,
-    application,
-    negotiated,
-    resumption,
-    wantsTickets: request.resumes,
-    certificateTerms: certificateRequest && {
-      request: certificateRequest,
-      rawPublicKey: authentication?.clientCertificateType === CertificateType.rawPublicKey,
-    },
-  });
+  return expectClientFlight(
+    extend(channel, {
+      application,
+      negotiated,
+      resumption,
+      wantsTickets: request.resumes,
+      certificateTerms: certificateRequest && {
+        request: certificateRequest,
+        rawPublicKey: authentication?.clientCertificateType === CertificateType.rawPublicKey,
+      },
+    }),
+  );
 }
 
 function encryptedExtensions(
@@ -123,12 +125,13 @@ function encryptedExtensions(
   authentication: Authentication | undefined,
   { resumed, earlyData }: { resumed: boolean; earlyData: boolean },
 ): Extensions {
-  return extensionsOf({
-    ...answers(request, protocol.alpn, authentication, resumed),
-    early_data: earlyData && EMPTY,
-    quic_transport_parameters: transportParameters,
-    encrypted_client_hello: request.info.ech === 'rejected' && config.echKeys[0]?.configList,
-  });
+  return extensionsOf(
+    extend(answers(request, protocol.alpn, authentication, resumed), {
+      early_data: earlyData && EMPTY,
+      quic_transport_parameters: transportParameters,
+      encrypted_client_hello: request.info.ech === 'rejected' && config.echKeys[0]?.configList,
+    }),
+  );
 }
 
 /** Shows who we are. Gives the extensions of the CertificateRequest, if one went first. */

@@ -1,4 +1,5 @@
 import { EMPTY, equalBytes, fromLatin1, toLatin1 } from '../../codec/bytes.ts';
+import { extend } from '../../codec/extend.ts';
 import { Reader } from '../../codec/reader.ts';
 import { type AuthenticatedPeer, reauthenticatePeer } from '../authentication/peer.ts';
 import type { CipherSuite } from '../cipher-suites.ts';
@@ -115,18 +116,19 @@ export function issueTicket(
   base: SessionBase,
   fields: Pick<Session, 'secret' | 'ageAdd' | 'maxEarlyData'>,
 ): Uint8Array | undefined {
-  const ticket = config.ticketOffice.issue({
-    ...base,
-    ...fields,
-    serverName: ofOneLength(config, base.serverName),
-    alpn: ofOneLength(config, base.alpn),
-    ticket: EMPTY,
-    sessionId: EMPTY,
-    issuedAt: config.now(),
-    lifetime: TICKET_LIFETIME,
-    quicVersion: quic?.version() ?? 0,
-    quicState: quic?.earlyDataContext ?? EMPTY,
-  });
+  const ticket = config.ticketOffice.issue(
+    extend(base, {
+      ...fields,
+      serverName: ofOneLength(config, base.serverName),
+      alpn: ofOneLength(config, base.alpn),
+      ticket: EMPTY,
+      sessionId: EMPTY,
+      issuedAt: config.now(),
+      lifetime: TICKET_LIFETIME,
+      quicVersion: quic?.version() ?? 0,
+      quicState: quic?.earlyDataContext ?? EMPTY,
+    }),
+  );
   return ticket.length <= MAX_TICKET_LENGTH ? ticket : undefined;
 }
 

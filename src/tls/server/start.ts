@@ -1,4 +1,5 @@
 import { equalBytes } from '../../codec/bytes.ts';
+import { extend } from '../../codec/extend.ts';
 import { decode } from '../../codec/reader.ts';
 import { encode } from '../../codec/writer.ts';
 import { callUser } from '../callbacks.ts';
@@ -49,13 +50,12 @@ async function handleClientHello(listener: ServerContext, message: Message): Pro
   const config = configure
     ? await callUser('configure function', () => configure(info))
     : listener.config;
-  const context = { ...listener, config };
+  const context = extend(listener, { config });
 
   if (chooseVersion(context, hello) === '1.2')
     return answerLegacyHello(context, message, hello, info);
   const request = readRequest(context, hello, info);
-  const agreement: Agreement = {
-    ...context,
+  const agreement: Agreement = extend(context, {
     suite: chooseSuite(config, request),
     group: chooseGroup(config, request),
     protocol: chooseProtocol(context, info),
@@ -69,7 +69,7 @@ async function handleClientHello(listener: ServerContext, message: Message): Pro
       context.quic?.exchangeTransportParameters(request.transportParameters),
     transcript: new Transcript(provider),
     helloRetried: false,
-  };
+  });
   const keyShare = request.keyShares.find(({ group }) => group === agreement.group.id);
   return keyShare
     ? sendServerFlight(agreement, request, keyShare.share)
@@ -80,7 +80,7 @@ async function handleClientHello(listener: ServerContext, message: Message): Pro
 function requestSecondHello(first: Agreement, request: Request, ech: EchOutcome): State {
   const { config, output, suite, group } = first;
   const transcript = new Transcript(config.provider, request.message).collapsed(suite.hash);
-  const agreement = { ...first, transcript };
+  const agreement = extend(first, { transcript });
   sendServerHello(agreement, request, HELLO_RETRY_RANDOM, {
     keyShare: encode((writer) => writer.u16(group.id)),
   });

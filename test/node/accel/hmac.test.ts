@@ -1,0 +1,35 @@
+import { createHmac as nodeHmac, randomBytes } from 'node:crypto';
+import { describe, expect, test } from 'vitest';
+import { acceleratedHmac, createHmac } from '../../../src/node/accel/hmac.ts';
+import { requireKoffi } from '../../../src/node/accel/load.ts';
+
+describe.runIf(acceleratedHmac().part)('the accelerated HMAC', () => {
+  const hmac = acceleratedHmac().part;
+
+  test.each(['sha1', 'sha256', 'sha384', 'sha512'])('agrees with node:crypto on %s', (hash) => {
+    const lengths = [32, 0, 1, 64, 65, 128, 129, 511, 512, 513, 5000];
+    for (const key of lengths.map((length) => randomBytes(length))) {
+      for (const data of lengths.map((length) => randomBytes(length))) {
+        const expected = nodeHmac(hash, key).update(data).digest();
+        expect(hmac(hash, key, data)).toEqual(new Uint8Array(expected));
+      }
+    }
+  });
+
+  test('refuses what node:crypto refuses', () => {
+    const bytes = new Uint8Array(32);
+    expect(() => hmac('sha256', 4096, bytes)).toThrow(TypeError);
+    expect(() => hmac('sha256', bytes, [1, 2, 3])).toThrow(TypeError);
+    expect(() => hmac('no-such-hash', bytes, bytes)).toThrow(/digest/i);
+  });
+
+  test.each([
+    ['leaves out the data', 1, 'known-answer'],
+    ['reports a failure', 0, 'HUSHWIRE_ACCEL=0'],
+  ])('is not used on an OpenSSL that %s', (_, status, message) => {
+    const koffi = requireKoffi();
+    const node = koffi.load(null);
+    const func = (name) => (name.includes('HMAC_Update') ? () => status : node.func(name));
+    expect(() => createHmac({ address: koffi.address, load: () => ({ func }) })).toThrow(message);
+  });
+});
