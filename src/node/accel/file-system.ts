@@ -42,13 +42,12 @@ type Renameat2 = (fromAt: number, from: string, toAt: number, to: string, flags:
 const AT_FDCWD = -100;
 const RENAME_NOREPLACE = 1;
 
-/** By their numbers in statfs(2). On FUSE and some network ones, `syncfs` does less than `fsync`. */
+/** By their numbers in statfs(2). On FUSE, overlays and network ones, `syncfs` may do less. */
 const LOCAL_FILE_SYSTEMS = {
   ext4: 0xef53,
   xfs: 0x58465342,
   btrfs: 0x9123683e,
   f2fs: 0xf2f52010,
-  overlay: 0x794c7630,
   tmpfs: 0x01021994,
 };
 
