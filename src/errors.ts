@@ -46,10 +46,28 @@ export function rejectUnknownOptions(
     if (!known.includes(name)) {
       throw new HushwireError(
         'ERR_UNKNOWN_OPTION',
-        `${caller} has no option "${name}". Its options are: ${[...known].sort().join(', ')}`,
+        `${caller} has no option "${name}". ${suggestion(name, known)}Its options are: ${[...known].sort().join(', ')}`,
       );
     }
   }
+}
+
+/** The options of `node:tls` that people bring with them, and what takes their place. */
+const COUNTERPARTS = new Map([
+  ['ALPNProtocols', 'alpn'],
+  ['ca', 'verifier'],
+  ['checkServerIdentity', 'verifier'],
+  ['rejectUnauthorized', 'verifier'],
+  ['requestCert', 'clientVerifier'],
+  ['cert', 'identity'],
+  ['key', 'identity'],
+  ['SNICallback', 'identity'],
+]);
+
+function suggestion(name: string, known: readonly string[]): string {
+  const wanted = (COUNTERPARTS.get(name) ?? name).toLowerCase();
+  const meant = known.find((each) => each.toLowerCase() === wanted);
+  return meant === undefined ? '' : `Use "${meant}". `;
 }
 
 /** The message of anything that was thrown. */

@@ -1,4 +1,4 @@
-import { appendFileSync, writeFileSync } from 'node:fs';
+import { appendFileSync, existsSync, writeFileSync } from 'node:fs';
 import type { DialOptions } from '../node/dial-options.ts';
 import { normalizeHost } from '../node/address.ts';
 import { loadEchKey } from '../node/ech.ts';
@@ -141,6 +141,7 @@ async function echConfigsOf(value: string): Promise<Uint8Array | string> {
     readEchConfigList(content);
     return content;
   };
+  if (existsSync(value)) throw new UsageError(`To read a file, write --ech-config @${value}`);
   return value.startsWith('@')
     ? parseUserFile(value.slice(1), 'ECH config file', checked)
     : checked(value);

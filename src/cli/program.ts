@@ -55,9 +55,12 @@ export function createProgram(): Command {
   return program;
 }
 
-function adoptConventions(command: Command): void {
+function adoptConventions(command: Command, name = command.name()): void {
   command.exitOverride().configureOutput({
-    outputError: (text, write) => write(text.replace(/^error:/, 'hushwire:')),
+    outputError(text, write) {
+      write(text.replace(/^error:/, 'hushwire:'));
+      if (!text.includes('Did you mean')) write(`See ${name} --help\n`);
+    },
   });
-  command.commands.forEach(adoptConventions);
+  for (const each of command.commands) adoptConventions(each, `${name} ${each.name()}`);
 }

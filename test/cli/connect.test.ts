@@ -82,12 +82,12 @@ describe('connect', () => {
     ['a wrong name', [...trust, '--servername', 'other.example']],
     ['a wrong pin under a good root', [...trust, '--pinnedpubkey', otherPin]],
     ['a wrong pin under --insecure', ['--insecure', '--pinnedpubkey', otherPin]],
-  ])('refuses %s in one line, and sends nothing', async (_, args) => {
+  ])('refuses %s in a line or two, and sends nothing', async (_, args) => {
     let connected = false;
     const port = await tcp.nodeServer(() => (connected = true));
     const { status, stderr } = await connect(port, args, { input: 'secret' });
     expect([status, connected]).toEqual([1, false]);
-    expect(stderr).toMatch(/^hushwire: .+ \(ERR_CERT_\w+\)\n$/);
+    expect(stderr).toMatch(/^hushwire: .+ \(ERR_CERT_\w+\)\n(.+--cacert.+\n)?$/);
   });
 
   test('prints what came before a cut, and exits 1', async () => {

@@ -167,6 +167,6 @@ test.each([
 ])('%j is a wrong call', async (args) => {
   expect(await runCli(args)).toMatchObject({
     status: 2,
-    stderr: expect.stringMatching(/^hushwire: .*\n$/),
+    stderr: expect.stringMatching(/^hushwire: .*\n(See hushwire \w+ --help\n)?$/),
   });
 });

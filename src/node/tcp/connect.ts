@@ -126,7 +126,10 @@ export function connectTcp({ host, port, signal }: TunnelTarget): Promise<Duplex
     const release = onAbort(signal, (reason) => socket.destroy(reason));
     socket.on('error', (cause) => {
       const reason = systemReason(cause);
-      const advice = reason === 'ECONNREFUSED' ? 'Nothing listens there' : 'Check the address';
+      const advice =
+        reason === 'ECONNREFUSED'
+          ? 'Nothing listens there: check the port, and that the server runs'
+          : 'Check the address';
       const message = `Cannot connect to ${formatAddress({ host, port })} (${reason}). ${advice}`;
       reject(new HushwireError('ERR_CONNECT', message, { cause }));
     });

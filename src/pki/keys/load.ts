@@ -1,5 +1,6 @@
 import { equalBytes, fromLatin1 } from '../../codec/bytes.ts';
 import { unlessMalformed } from '../../codec/der.ts';
+import { decodeText } from '../../codec/text.ts';
 import type { CryptoProvider, PrivateKey, SigningKey } from '../../crypto/provider.ts';
 import { schemeFitsKey, SIGNATURE_SCHEME_NAMES } from '../../crypto/signature-schemes.ts';
 import { SIGNATURE_SCHEMES } from '../../crypto/signature-schemes.ts';
@@ -63,7 +64,7 @@ async function withKey(
   decrypt: KeyDecrypter,
 ): Promise<Identity> {
   if (key === undefined) throw invalidOption('key', 'is missing. Give "cert" and "key"');
-  const privateKey = readPrivateKey(key, decrypt);
+  const privateKey = readKeyBeside(cert, key, decrypt);
   const signingKey = await importKey(provider, privateKey);
   const spki = encodePublicKey(signingKey.publicKey);
   parsePublicKey(spki, 'The private key');
@@ -76,6 +77,27 @@ async function withKey(
   );
   if (!leaf) throw mismatch('private key', certificates[0]);
   return localIdentity(provider, orderChain(leaf, certificates), privateKey, signingKey);
+}
+
+/** Reads the key. If there is none, it says which of the two usual mistakes was made. */
+function readKeyBeside(
+  cert: IdentityParts['cert'],
+  key: FileContent,
+  decrypt: KeyDecrypter,
+): PrivateKey {
+  try {
+    return readPrivateKey(key, decrypt);
+  } catch (error) {
+    if (!(error instanceof HushwireError) || error.code !== 'ERR_NOT_IN_INPUT') throw error;
+    if (cert === key) error.message += '. Give the key as well';
+    else if (holdsPemKey(cert)) error.message += '. The certificate and the key are swapped';
+    throw error;
+  }
+}
+
+function holdsPemKey(source: IdentityParts['cert']): boolean {
+  const isContent = typeof source === 'string' || source instanceof Uint8Array;
+  return isContent && decodeText(source).includes('PRIVATE KEY-----');
 }
 
 async function withSigner(

@@ -28,7 +28,8 @@ export function startClientHandshake(
 
 async function sendClientHello(context: ClientContext): Promise<State> {
   const { config, output, quic } = context;
-  if (quic && config.alpn.length === 0) throw invalidOption('alpn', 'is needed on QUIC');
+  if (quic && config.alpn.length === 0)
+    throw invalidOption('alpn', "is needed on QUIC: name the server's protocols, such as ['h3']");
   if (quic && !config.versions.includes('1.3'))
     throw invalidOption('maxVersion', 'or cipherSuites rules out TLS 1.3, which QUIC needs');
 

@@ -1,0 +1,35 @@
+import { expect, test } from 'vitest';
+import { connectTls, listenTls } from '../../src/index.ts';
+import { runCli } from '../support/cli.ts';
+import * as tcp from '../support/tcp.ts';
+
+const { certFile, keyFile } = tcp;
+
+async function expectAdvice(args, status, advice) {
+  const result = await runCli(args);
+  expect(result).toMatchObject({ status, stderr: expect.stringContaining(advice) });
+  expect(result.stderr).toMatch(/^hushwire: .+\n(.+\n)?$/);
+}
+
+test.each([
+  ['swapped files', ['serve', '--echo', '--cert', keyFile, '--key', certFile], 1, 'are swapped'],
+  ['no key', ['serve', '--echo', '--cert', certFile], 1, 'Give the key as well'],
+  ['no config', ['connect', 'localhost:1', '--ech', 'required'], 1, '--ech-config'],
+  ['a file without its @', ['connect', 'localhost:1', '--ech-config', certFile], 2, '-config @'],
+  ['a missing flag', ['ech', 'keygen'], 2, 'See hushwire ech keygen --help'],
+])('the command says what to do about %s', (_, ...call) => expectAdvice(...call));
+
+test('the command says what to do about a self-signed server, and about a wrong port', async () => {
+  const { listener, port } = await tcp.listen();
+  await expectAdvice(['connect', `${tcp.HOST}:${port}`], 1, '--cacert FILE');
+  await listener.close();
+  await expectAdvice(['connect', `${tcp.HOST}:${port}`], 1, 'check the port');
+});
+
+test.each([
+  ['servername', 'serverName', connectTls],
+  ['rejectUnauthorized', 'verifier', connectTls],
+  ['cert', 'identity', listenTls],
+])('the option %s of node:tls is answered with %s', async (theirs, ours, call) => {
+  await expect(call({ host: tcp.HOST, [theirs]: false })).rejects.toThrow(`Use "${ours}"`);
+});
