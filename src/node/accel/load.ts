@@ -57,6 +57,8 @@ function attempt<Part>(load: () => Part): Loaded<Part> {
   if (process.env.HUSHWIRE_ACCEL === '0') return { problem: 'HUSHWIRE_ACCEL is 0' };
   // A worker can be stopped at any moment. If koffi is loading or polling then, the process aborts.
   if (!isMainThread) return { problem: 'koffi is not safe in a worker thread' };
+  // Neither has libuv's poll handles: Bun aborts at the first, and Deno never reports a datagram.
+  if (process.versions.bun ?? process.versions.deno) return { problem: 'this is not Node' };
   try {
     return { part: load() };
   } catch (error) {

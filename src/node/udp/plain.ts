@@ -64,7 +64,7 @@ class PlainSocket implements UdpSocket {
     const { segmentSize, remote } = batch;
     if (this.#closed) return true;
     if (count === 0 || !isRemotePort(remote.port)) return !this.#blocked;
-    if (this.#blocked && this.#socket.getSendQueueCount() + count > MAX_QUEUED_DATAGRAMS) {
+    if (this.#blocked && this.#queued() + count > MAX_QUEUED_DATAGRAMS) {
       return false;
     }
     const needsMapping = this.#family === 6 && !remote.host.includes(':');
@@ -76,7 +76,7 @@ class PlainSocket implements UdpSocket {
       const onSent = i === count - 1 ? this.#onSent : undefined;
       this.#socket.send(data, offset, length, remote.port, host, onSent);
     }
-    this.#blocked ||= this.#socket.getSendQueueCount() > 0;
+    this.#blocked ||= this.#queued() > 0;
     return !this.#blocked;
   }
 
@@ -103,8 +103,13 @@ class PlainSocket implements UdpSocket {
     await new Promise<void>((resolve) => this.#socket.close(resolve));
   }
 
+  /** Datagrams that wait in libuv. Deno does not say. */
+  #queued(): number {
+    return (this.#socket as Partial<Socket>).getSendQueueCount?.() ?? 0;
+  }
+
   readonly #onSent = (): void => {
-    if (!this.#blocked || this.#socket.getSendQueueCount() > 0) return;
+    if (!this.#blocked || this.#queued() > 0) return;
     this.#blocked = false;
     if (this.#closed) this.#onFlushed?.();
     else this.#options.onWritable();

@@ -57,6 +57,11 @@ test('HUSHWIRE_ACCEL=0 selects the plain path', async () => {
   expect(await run(USE_BOTH, '0')).toMatchObject(allAre(false, 'HUSHWIRE_ACCEL'));
 });
 
+test.each(['bun', 'deno'])('%s takes the plain path', async (runtime) => {
+  const script = `process.versions.${runtime} = '1.0.0'; ${USE_BOTH}`;
+  expect(await run(script)).toMatchObject(allAre(false, 'not Node'));
+});
+
 test.runIf(isSupported)('without koffi the plain path runs, and the status says why', async () => {
   expect(await run(USE_BOTH, '1', without(/koffi/))).toMatchObject(allAre(false, 'not installed'));
 });
