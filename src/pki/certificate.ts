@@ -1,5 +1,5 @@
 import { copyBytes, printable, toHex } from '../codec/bytes.ts';
-import { decodeDer, decodeSequence, unlessMalformed, type DerReader } from '../codec/der.ts';
+import { decodeSequence, unlessMalformed } from '../codec/der.ts';
 import { formatIpAddress } from '../codec/ip-address.ts';
 import { writePem } from '../codec/pem.ts';
 import type { CryptoProvider } from '../crypto/provider.ts';
@@ -8,7 +8,7 @@ import { CertificateError } from './errors.ts';
 import { fingerprintOf } from './public-key.ts';
 import { CertificateFields } from './x509/certificate-fields.ts';
 import { ATTRIBUTE, attributesOf, formatDistinguishedName } from './x509/distinguished-name.ts';
-import { EXTENSION, KEY_USAGE } from './x509/extensions.ts';
+import { EXTENSION } from './x509/extensions.ts';
 import { readGeneralNames, type GeneralName } from './x509/general-name.ts';
 
 /**
@@ -135,15 +135,6 @@ export function parseCertificate(der: Uint8Array, provider: CryptoProvider): Cer
     const message = `A certificate is not valid X.509. ${messageOf(cause)}`;
     throw new CertificateError('ERR_CERT_MALFORMED', message, { cause });
   }
-}
-
-/** Whether the key may sign a handshake: its key usage is absent, or has digitalSignature. */
-export function allowsSigning(certificate: Certificate): boolean {
-  const signs = (reader: DerReader): boolean =>
-    (reader.namedBits() & KEY_USAGE.digitalSignature) !== 0;
-  const check = (): boolean =>
-    valuesOf(certificate, EXTENSION.keyUsage).every((der) => decodeDer(der, signs));
-  return unlessMalformed(check) ?? false;
 }
 
 function valuesOf(certificate: Certificate, oid: string): Uint8Array[] {

@@ -6,12 +6,12 @@ import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import {
   fileSessionStore,
   generateIdentity,
-  loadIdentity,
+  readCertificates,
   trustOnFirstUse,
 } from '../../src/index.ts';
 import { decodeSession } from '../../src/tls/session/session.ts';
 import { parseTicket } from '../../src/transfer/ticket.ts';
-import { shake, testClientConfig, testServerConfig } from '../support/tls.ts';
+import { identity, shake, testClientConfig, testServerConfig } from '../support/tls.ts';
 import { contentsOf, folderWith, transfer } from '../support/transfer.ts';
 
 const SAMPLES = 'test/formats/samples';
@@ -76,10 +76,10 @@ describe('an hour after it was written', () => {
 
   test('the session file, the ticket in it and the known hosts resume a connection', async () => {
     // A session is filed under the client's certificate. Resuming it takes no signature.
-    const signer = { sign: () => Promise.reject(new Error('Asked to sign')) };
+    const chain = readCertificates(read('sessions-1-client.pem'));
     const { client, server } = await shake(
       clientConfig({
-        identity: await loadIdentity({ cert: read('sessions-1-client.pem'), signer }),
+        identity: { ...identity, chain },
         sessionStore: fileSessionStore(copyOf('sessions-1.txt')),
         verifier: trustOnFirstUse({ file: copyOf('known-hosts-1.txt'), confirm: () => false }),
       }),

@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { nodeProvider } from '../../src/node/crypto/provider.ts';
 import { readCertificates } from '../../src/node/pki/certificates.ts';
-import { allowsSigning, parseCertificate } from '../../src/pki/certificate.ts';
+import { parseCertificate } from '../../src/pki/certificate.ts';
 import { CertificateError } from '../../src/pki/errors.ts';
 import { certificateCoversName, normalizeServerName } from '../../src/pki/names.ts';
 import { createCa, peerWith, selfSigned } from '../support/identities.ts';
@@ -54,17 +54,11 @@ test('control characters in a subject are shown as escapes', () => {
   expect(odd.subject).toBe('CN=a\\u{1b}[2Jb');
 });
 
-test('signing is allowed by digitalSignature, or by no key usage at all', () => {
-  const allows = (keyUsage) =>
-    allowsSigning(readCertificates(selfSigned({ extensions: { keyUsage } }).cert)[0]);
-  expect([undefined, 'digitalSignature', 'keyAgreement'].map(allows)).toEqual([true, true, false]);
-});
-
 test('a malformed extension fails only whoever needs it, and is parsed only once', () => {
   const [odd] = readCertificates(
     selfSigned({ extensions: { basicConstraints: 'DER:05:00' } }).cert,
   );
-  expect([allowsSigning(odd), certificateCoversName(odd, 'localhost')]).toEqual([true, true]);
+  expect(certificateCoversName(odd, 'localhost')).toBe(true);
   const failure = () => {
     try {
       return odd.fields.extensions;
@@ -86,7 +80,7 @@ test('a changed byte gives a typed refusal, never another error or an acceptance
     der[offset % der.length] ^= flip;
     const attempt = async () => {
       const changed = parseCertificate(der, nodeProvider);
-      JSON.stringify([changed, changed.commonName, allowsSigning(changed)]);
+      JSON.stringify([changed, changed.commonName]);
       await verifier({ ...peer, chain: peer.chain.with(which, changed) });
     };
     await expect(attempt()).rejects.toBeInstanceOf(CertificateError);

@@ -37,11 +37,6 @@ export class Path implements PathAddress {
     return this.validated ? Infinity : this.#credit;
   }
 
-  /** Whether a challenge is waiting for its response. */
-  get validating(): boolean {
-    return this.#validation !== undefined;
-  }
-
   /** Whether there is a PATH_CHALLENGE or PATH_RESPONSE frame to send. */
   get wantsToSend(): boolean {
     return this.#responses.length > 0 || this.#validation?.repeatAt === DUE;
