@@ -66,7 +66,7 @@ class Campaign {
     const kept = fs.readdirSync(join(folder, 'corpus'));
     const random = seededRandom(Number(seed));
     const pick = () => corpus[Math.floor(random() * corpus.length)];
-    for (let reported = 0; this.#elapsed < seconds * 1000;) {
+    for (let reported = 0; this.#spent < seconds * 1000;) {
       const input = kept.length
         ? deserialize(fs.readFileSync(join(folder, 'corpus', kept.pop())))
         : mutate(pick(), pick(), random);
@@ -110,7 +110,7 @@ class Campaign {
     const all = entered.reduce((sum, { start, end }) => sum + end - start, 0);
     const figures = {
       'wall s': Math.round(this.#elapsed / 1000),
-      'CPU s': Math.round((cpuTime() - this.#cpuAtStart) / 1000),
+      'CPU s': Math.round(this.#spent / 1000),
       executions: this.#executions,
       'by seeds': this.#fromSeeds,
       branches: this.#taken(0, hits.length),
@@ -122,6 +122,11 @@ class Campaign {
 
   get #elapsed() {
     return performance.now() - this.#start;
+  }
+
+  /** Milliseconds of CPU time. Targets share the cores, so the wall clock says little. */
+  get #spent() {
+    return cpuTime() - this.#cpuAtStart;
   }
 
   #taken(start: number, end: number) {

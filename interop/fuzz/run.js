@@ -1,5 +1,6 @@
 // Coverage-guided fuzzing of our parsers: `npm run fuzz -- [--seconds 600] [--replay FILE] [TARGET...]`.
-// Each target runs in a process of its own. Inputs and findings are kept under build/fuzz.
+// Each target runs in a process of its own, for that much CPU time. Inputs and findings are kept
+// under build/fuzz, and the next run goes on from them.
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { copyFileSync, existsSync, mkdirSync, readdirSync } from 'node:fs';
@@ -14,7 +15,7 @@ const PATIENCE = 120_000;
 const { values: flags, positionals } = parseArgs({
   allowPositionals: true,
   options: {
-    seconds: { type: 'string', default: '60' },
+    seconds: { type: 'string', default: '10' },
     seed: { type: 'string', default: String(Date.now()) },
     replay: { type: 'string' },
     folder: { type: 'string', default: join(import.meta.dirname, '../../build/fuzz') },
