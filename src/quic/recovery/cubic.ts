@@ -13,8 +13,6 @@ export class Cubic implements CongestionController {
   #hyStart: HyStart | undefined = new HyStart();
   /** W_max: where the curve levels off. */
   #plateau = 0;
-  /** cwnd_prior: the window before it was last reduced. */
-  #priorWindow = 0;
   #epoch: Epoch | undefined;
 
   get inSlowStart(): boolean {
@@ -24,7 +22,7 @@ export class Cubic implements CongestionController {
   onRttSample(rtt: RttEstimator, sentTime: number, now: number): void {
     if (this.#hyStart?.endsSlowStart(rtt.latest, sentTime, now)) {
       // RFC 9438 §4.10
-      this.#slowStartThreshold = this.#priorWindow = this.window;
+      this.#slowStartThreshold = this.window;
       this.#hyStart = undefined;
     }
   }
@@ -46,7 +44,6 @@ export class Cubic implements CongestionController {
   onCongestion(): void {
     // Fast convergence (RFC 9438 §4.7), then multiplicative decrease (§4.6).
     this.#plateau = this.window < this.#plateau ? (this.window * (1 + BETA)) / 2 : this.window;
-    this.#priorWindow = this.window;
     this.window = this.#slowStartThreshold = Math.max(this.window * BETA, MINIMUM_WINDOW);
     this.#epoch = this.#hyStart = undefined;
   }
@@ -64,9 +61,9 @@ export class Cubic implements CongestionController {
     epoch.elapsed += Math.min(now - epoch.lastUpdate, rtt.probeTimeout);
     epoch.lastUpdate = now;
 
-    // RFC 9438 §4.3
-    const alpha = epoch.renoWindow >= this.#priorWindow ? 1 : ALPHA;
-    epoch.renoWindow += (alpha * datagrams) / this.window;
+    // RFC 9438 §4.3, but a whole datagram each round trip from the start, as in quic-go. With the
+    // RFC's 0.53, random loss leaves us about 70% of that stack's goodput.
+    epoch.renoWindow += datagrams / this.window;
     if (this.#curve(epoch, 0) < epoch.renoWindow) {
       this.window = Math.max(this.window, epoch.renoWindow);
       return;
@@ -101,4 +98,3 @@ interface Epoch {
 
 const C = 0.4;
 const BETA = 0.7;
-const ALPHA = (3 * (1 - BETA)) / (1 + BETA);

@@ -97,6 +97,16 @@ test('CUBIC regains its old window in K seconds, and then probes beyond it (RFC 
   expect([3000, 9100, 14_000].map((time) => Math.round(windowAt[time]))).toEqual([910, 1000, 1047]);
 });
 
+test('a small CUBIC window regains a whole datagram each round trip', () => {
+  const cubic = new Cubic();
+  const rtt = new RttEstimator();
+  rtt.update(10, 0, 0);
+  cubic.window = 20;
+  cubic.onCongestion();
+  for (let now = 0; now < 50; now += 10) cubic.onAcknowledged(cubic.window, rtt, now);
+  expect(cubic.window).toBeCloseTo(14 + 5);
+});
+
 test('a window that is not in use does not grow', () => {
   const { recovery, send, ack } = sender();
   for (let now = 0; now < 1000; now += 20) ack(now + 10, [[0, send(now, { count: 2 })]]);
