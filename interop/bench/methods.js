@@ -6,7 +6,6 @@ import { inProject } from '../peers/index.js';
 import { cleanEnvironment, Pair } from './pair.js';
 import { run } from './stacks.js';
 
-const WARM_UP_SECONDS = 2;
 const RUN_SECONDS = 1.2;
 const IDLE_SECONDS = 3;
 const STARTS = 10;
@@ -14,11 +13,11 @@ const STARTS = 10;
 const SETTLE_MILLISECONDS = 50;
 
 /** A run is as much work as the warm-up says will take RUN_SECONDS, and at least `least`. */
-export const steadyRate = (least) => (stack, settings) => {
+export const steadyRate = (least, warmUpSeconds) => (stack, settings) => {
   let amount = least;
   return onePair(stack, settings, {
     async warmUp(pair) {
-      for (let spent = 0; spent < WARM_UP_SECONDS * settings.scale;) {
+      for (let spent = 0; spent < warmUpSeconds * settings.scale;) {
         const seconds = await pair.work(amount);
         spent += seconds;
         const factor = Math.min(4, (RUN_SECONDS * settings.scale) / seconds);

@@ -21,8 +21,10 @@ const CPU_EACH = { key: 'cost', unit: 'µs', factor: 1e6 };
 const CPU_A_BYTE = { key: 'cost', unit: 'ns', factor: 1e9 };
 const DELAY = { key: 'delay', unit: 'ms' };
 
-const bulk = { method: steadyRate(1e6), figure: MEGABYTES };
-const handshakes = { method: steadyRate(2 * HANDSHAKES_AT_ONCE), figure: RATE };
+const bulk = { method: steadyRate(1e6, 3), figure: MEGABYTES };
+/** V8 takes thousands of handshakes or requests to compile the code that each runs only once. */
+const LONG_WARM_UP = 15;
+const handshakes = { method: steadyRate(2 * HANDSHAKES_AT_ONCE, LONG_WARM_UP), figure: RATE };
 
 export const ROWS = [
   {
@@ -47,8 +49,8 @@ export const ROWS = [
     targets: [{ against: 'bare loop', atLeast: 0.65 }],
   },
   { name: 'link', ...slowLink('no loss', 0), method: fixedAmount(20e6, 0.25) },
-  // Chance decides much of a short run here, and a run needs little CPU. So many go at once.
-  { name: 'link-loss', ...slowLink('1% loss', 0.01), method: fixedAmount(10e6, 0.05), together: 2 },
+  // Chance decides much of a run here, so two of each go at once. More would wait for the CPU.
+  { name: 'link-loss', ...slowLink('1% loss', 0.01), method: fixedAmount(10e6, 0.2), together: 2 },
   {
     name: 'quic-handshakes',
     title: 'Full QUIC handshakes',
@@ -90,7 +92,7 @@ export const ROWS = [
   {
     name: 'http3',
     title: `Small HTTP/3 requests, ${REQUESTS_AT_ONCE} in flight`,
-    method: steadyRate(2 * REQUESTS_AT_ONCE),
+    method: steadyRate(2 * REQUESTS_AT_ONCE, LONG_WARM_UP),
     figure: RATE,
     settings: { work: 'requests' },
     contenders: [hushwireHttp, undici],

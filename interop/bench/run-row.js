@@ -6,8 +6,7 @@ export async function runRow(row, { runs, profile, ...shared }) {
     const label = `${row.name}-${stack.name.toLowerCase().replaceAll(' ', '-')}`;
     const profilePath = profile && stack.ours ? join(profile, label) : undefined;
     const settings = { ...shared, ...row.settings, ...stack.settings, profile: profilePath };
-    const copies = row.together ? row.together * runs : 1;
-    const meters = Array.from({ length: copies }, () => row.method(stack, settings));
+    const meters = Array.from({ length: row.together ?? 1 }, () => row.method(stack, settings));
     return { stack, meters, samples: [] };
   });
   const sample = (entry) =>
@@ -19,12 +18,10 @@ export async function runRow(row, { runs, profile, ...shared }) {
       await meter.warmUp();
     });
   }
-  if (row.together) await Promise.all(entries.map(sample));
-  else {
-    for (let run = 0; run < runs; run++) {
-      // The order turns round, so that no stack always follows the same one.
-      for (const entry of run % 2 ? entries.toReversed() : entries) await sample(entry);
-    }
+  for (let run = 0; run < runs; run++) {
+    if (row.together) await Promise.all(entries.map(sample));
+    // The order turns round, so that no stack always follows the same one.
+    else for (const entry of run % 2 ? entries.toReversed() : entries) await sample(entry);
   }
   await Promise.all(entries.map(close));
 
