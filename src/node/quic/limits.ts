@@ -2,7 +2,7 @@
 export const CLOSE_TIMEOUT = 10_000;
 
 /** Milliseconds of sending in one turn of the event loop. The rest waits for the next turn. */
-export const MAX_SEND_TIME = 2;
+export const MAX_SEND_TIME = 1;
 
 /** Received datagrams that wait for the application to take them. Past it, new ones are dropped. */
 export const MAX_UNREAD_DATAGRAMS = 256;

@@ -23,4 +23,4 @@ export const CLOSE_TIMEOUT_MS = 1000;
  * The bytes, and the reads of up to 8 messages, that an accelerated socket takes in one turn of
  * the event loop, so that a flood cannot starve timers. The rest waits in the kernel for the next.
  */
-export const MAX_TURN = { bytes: 1024 * 1024, reads: 4 } as const;
+export const MAX_TURN = { bytes: 256 * 1024, reads: 4 } as const;
