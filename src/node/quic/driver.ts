@@ -149,7 +149,14 @@ export class Driver {
 
   readonly #wake = (): void => {
     if (this.#pumping || this.#closed) return;
-    this.#immediate ??= setImmediate(() => this.#pump());
+    this.#immediate ??= setImmediate(this.#onWake);
+  };
+
+  // Sockets hand on what they have read in an immediate, which may be queued behind this one. So a
+  // deadline that has passed waits for one more, unless the end of their burst pumps before it.
+  readonly #onWake = (): void => {
+    if (this.#endpoint.deadline > performance.now()) this.#pump();
+    else this.#immediate = setImmediate(() => this.#pump());
   };
 
   /** Does all that is due, but sends for only so long, so that others get their turn. */
