@@ -39,6 +39,7 @@ function bind(koffi: Koffi): Hmac {
   const init = node.func<Step>('int HMAC_Init_ex(void *, void *, int, void *, void *)');
   const update = node.func<Step>('int HMAC_Update(void *, void *, size_t)');
   const final = node.func<Step>('int HMAC_Final(void *, void *, void *)');
+  const reset = node.func<Step>('int HMAC_CTX_reset(void *)');
   const clearErrors = node.func<() => void>('void ERR_clear_error()');
   const fail = (): never => {
     clearErrors();
@@ -50,11 +51,20 @@ function bind(koffi: Koffi): Hmac {
   const input = new Uint8Array(new ArrayBuffer(INPUT_LENGTH));
   const output = new Uint8Array(new ArrayBuffer(HASH_LENGTH.sha512));
   const [inputAt, outputAt] = [koffi.address(input.buffer), koffi.address(output.buffer)];
+  // The context keeps its last key, which would outlive its connection in an idle process. One
+  // reset serves a whole run of calls.
+  let resetDue = false;
+  const forgetKey = (): void => {
+    resetDue = false;
+    if (reset(context) !== 1) clearErrors();
+  };
 
   return (hash, key, data) => {
     const digest = digests.get(hash);
     const fits = isBytes(key) && isBytes(data) && Math.max(key.length, data.length) <= INPUT_LENGTH;
     if (digest === undefined || !fits) return plainHmac(hash, key, data);
+    if (!resetDue) process.nextTick(forgetKey);
+    resetDue = true;
     input.set(key);
     const keyed = init(context, inputAt, key.length, digest, NULL) === 1;
     input.set(data);

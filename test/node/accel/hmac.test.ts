@@ -1,4 +1,5 @@
 import { createHmac as nodeHmac, randomBytes } from 'node:crypto';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { acceleratedHmac, createHmac } from '../../../src/node/accel/hmac.ts';
 import { requireKoffi } from '../../../src/node/accel/load.ts';
@@ -21,6 +22,23 @@ describe.runIf(acceleratedHmac().part)('the accelerated HMAC', () => {
     expect(() => hmac('sha256', 4096, bytes)).toThrow(TypeError);
     expect(() => hmac('sha256', bytes, [1, 2, 3])).toThrow(TypeError);
     expect(() => hmac('no-such-hash', bytes, bytes)).toThrow(/digest/i);
+  });
+
+  test('leaves no key in its context once the work at hand is done', async () => {
+    const koffi = requireKoffi();
+    const node = koffi.load(null);
+    const context = node.func('void *HMAC_CTX_new()')();
+    const func = (name) => (name.includes('HMAC_CTX_new') ? () => context : node.func(name));
+    const own = createHmac({ address: koffi.address, load: () => ({ func }) });
+    // With no key and no hash, OpenSSL goes on with the last ones, if it has them.
+    const init = node.func('int HMAC_Init_ex(void *, void *, int, void *, void *)');
+    const holdsKey = () => init(context, null, 0, null, null) === 1;
+    for (const key of [randomBytes(32), randomBytes(32)]) {
+      const expected = nodeHmac('sha256', key).update(key).digest();
+      expect([own('sha256', key, key), holdsKey()]).toEqual([new Uint8Array(expected), true]);
+      await nextTurn();
+      expect(holdsKey()).toBe(false);
+    }
   });
 
   test.each([

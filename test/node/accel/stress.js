@@ -4,9 +4,10 @@ import assert from 'node:assert/strict';
 import { randomBytes, randomInt } from 'node:crypto';
 import { readdirSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { KEY_LENGTH } from '../../../dist/crypto/provider.js';
+import { HASH_LENGTH, KEY_LENGTH } from '../../../dist/crypto/provider.js';
 import { createCiphers } from '../../../dist/node/accel/ciphers.js';
 import { Evp } from '../../../dist/node/accel/evp.js';
+import { createHmac } from '../../../dist/node/accel/hmac.js';
 import { requireKoffi } from '../../../dist/node/accel/load.js';
 import { plainNodeProvider } from '../../../dist/node/crypto/provider.js';
 import { bindUdp } from '../../../dist/node/udp/bind.js';
@@ -21,6 +22,7 @@ let contexts = 0;
 evp.create = () => (contexts++, create());
 evp.free = (context) => (contexts--, free(context));
 const ciphers = createCiphers(evp);
+const hmac = createHmac(requireKoffi());
 
 const bind = (onBatch) =>
   bindUdp({
@@ -68,6 +70,15 @@ async function round(index) {
   });
   assert.deepEqual(mask, known);
   if (index % 4 < 2) aead.destroy(); // The others are left to the collector.
+
+  // Around the lengths at which OpenSSL hashes the key, and at which the input stops fitting.
+  const lengths = [0, 32, 65, 129, 512, 513];
+  for (const hash of Object.keys(HASH_LENGTH)) {
+    for (const length of lengths) {
+      const input = [hash, randomBytes(length), randomBytes(lengths[index % lengths.length])];
+      assert.deepEqual(hmac(...input), plainNodeProvider.hmac(...input));
+    }
+  }
 }
 
 const descriptors = countDescriptors();
