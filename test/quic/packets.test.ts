@@ -1,6 +1,8 @@
+import { createCipheriv } from 'node:crypto';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { concatBytes, EMPTY, fromHex, fromLatin1, toHex } from '../../src/codec/bytes.ts';
+import { nodeProvider } from '../../src/node/crypto/provider.ts';
 import { initialKey, PacketKey } from '../../src/quic/keys/packet-key.ts';
 import { BatchBuilder } from '../../src/quic/packets/batch-builder.ts';
 import { readLongHeader } from '../../src/quic/packets/header.ts';
@@ -13,6 +15,7 @@ import {
 import { encodeRetry, hasRetryIntegrity } from '../../src/quic/packets/stateless.ts';
 import { VERSIONS } from '../../src/quic/versions.ts';
 import { TLS13_CIPHER_SUITES } from '../../src/tls/cipher-suites.ts';
+import { expandLabel } from '../../src/tls/expand-label.ts';
 import { protect } from '../sim/wire.ts';
 import { providers } from '../support/providers.ts';
 import vectors from './packet-vectors.json';
@@ -144,3 +147,19 @@ describe('a long header', () => {
     expect(readLongHeader(withVersion('0a0a0a0a'))).toMatchObject({ type: 'unknown-version' });
   });
 });
+
+it.each([2 ** 31, 2 ** 32 - 1, 2 ** 32, 2 ** 40 + 2 ** 31 + 5, 2 ** 53 - 1])(
+  'all the bits of packet number %d go into its nonce (RFC 9001 §5.3)',
+  (number) => {
+    const [provider, suite, version] = [nodeProvider, TLS13_CIPHER_SUITES[0], VERSIONS[0]];
+    const secret = new Uint8Array(32).fill(7);
+    const expand = (label, length) =>
+      expandLabel(provider, suite.hash, secret, `${version.labelPrefix} ${label}`, length);
+    const nonce = Buffer.from(expand('iv', 12));
+    nonce.writeBigUInt64BE(nonce.readBigUInt64BE(4) ^ BigInt(number), 4);
+    const cipher = createCipheriv('aes-128-gcm', expand('key', 16), nonce);
+    const packet = new Uint8Array(4 + 16);
+    new PacketKey({ provider, suite, version }, secret).seal(number, packet, 0, 0, packet.length);
+    expect(toHex(packet.subarray(0, 4))).toBe(toHex(cipher.update(new Uint8Array(4))));
+  },
+);
