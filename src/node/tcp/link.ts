@@ -218,7 +218,6 @@ export class Link {
       case 'connected':
         this.#setInfo(event.info);
         this.#complete = true;
-        if (this.#options.exclusive) this.#awaitFirstWrite();
         return this.#settle.resolve(this);
       case 'end':
         this.#readEnded = this.#peerClosedCleanly = true;
@@ -230,12 +229,6 @@ export class Link {
       case 'failed':
         return this.#fail(event.error);
     }
-  }
-
-  /** Holds our last flight until promises have run, so that data written at once shares its write. */
-  #awaitFirstWrite(): void {
-    this.transport.cork();
-    queueMicrotask(() => process.nextTick(() => this.transport.uncork()));
   }
 
   #setInfo(info: ConnectionInfo): void {
@@ -287,7 +280,6 @@ export class Link {
     if (this.#released) return;
     this.#released = true;
     const { transport } = this;
-    transport.uncork();
     const peerDone = transport.readableEnded && transport.writableLength === 0;
     if (!transport.writableEnded || transport.destroyed || peerDone) {
       transport.destroy();
