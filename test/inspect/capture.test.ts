@@ -148,6 +148,17 @@ test('QUIC connections are followed to a new address and connection ID', async (
   expect(problems(events)).toEqual([]);
 });
 
+test.each([
+  ['has no fields', [6, 12, 12]],
+  ['claims more bytes than it holds', [6, 32, 1, 0, 0, 99, 99, 32]],
+])('a packet block that %s is skipped, and the rest is decoded', async (_, words) => {
+  const block = Buffer.alloc(4 * words.length);
+  words.forEach((word, i) => block.writeUInt32LE(word, 4 * i));
+  const events = await decode(Buffer.concat([pcapng([]), block, pcapng(packets)]));
+  expect(JSON.stringify(events)).toContain('it is shorter than its content');
+  expect(texts(events)).toEqual(BOTH);
+});
+
 test('a damaged capture gives events or a typed error', async () => {
   const { pair, sent, lines } = quicTraffic();
   await pair.connect();

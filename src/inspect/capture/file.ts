@@ -1,4 +1,5 @@
 import { concatBytes, EMPTY, toHex } from '../../codec/bytes.ts';
+import { DecodeError } from '../../codec/reader.ts';
 import { HushwireError } from '../../errors.ts';
 import { MAX_BLOCK, MAX_INTERFACES } from '../limits.ts';
 
@@ -89,7 +90,7 @@ export class CaptureFile {
     try {
       return this.#readContent(block, view);
     } catch (error) {
-      if (!(error instanceof RangeError)) throw error;
+      if (!(error instanceof DecodeError)) throw error;
       return this.#damaged('it is shorter than its content');
     }
   }
@@ -98,13 +99,15 @@ export class CaptureFile {
     return { type: 'damaged', problem: `Skipped the block at byte ${this.offset}: ${reason}` };
   }
 
-  /** Throws a RangeError if the block is too short. */
+  /** Throws a DecodeError if the block is too short. */
   #readContent(block: Uint8Array, view: DataView): CaptureItem | undefined {
-    const u32 = (at: number): number => view.getUint32(at, this.#littleEndian);
-    const bytes = (at: number, length: number): Uint8Array => {
-      if (at + length > block.length - 4) throw new RangeError();
-      return block.subarray(at, at + length);
+    const within = (at: number, length: number): number => {
+      if (at + length > block.length - 4) throw new DecodeError('The block is too short');
+      return at;
     };
+    const u32 = (at: number): number => view.getUint32(within(at, 4), this.#littleEndian);
+    const bytes = (at: number, length: number): Uint8Array =>
+      block.subarray(within(at, length), at + length);
     const type = u32(0);
     if (type === BLOCK.section) this.#interfaces = [];
     if (type === BLOCK.secrets && u32(8) === TLS_KEY_LOG)
@@ -116,7 +119,7 @@ export class CaptureFile {
       type === BLOCK.enhancedPacket
         ? u32(8)
         : type === BLOCK.packet
-          ? view.getUint16(8, this.#littleEndian)
+          ? view.getUint16(within(8, 2), this.#littleEndian)
           : 0;
     const source = this.#interfaces[id];
     if (!source) return this.#damaged('its interface is not described');
