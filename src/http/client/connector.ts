@@ -14,23 +14,23 @@ import { dialPlain, dialTls } from './tcp.ts';
 /** What undici, or an agent of `node:https`, asks a connector for. */
 export interface ConnectorTarget {
   /** The server's name or address. `node:https` may give only `host`. */
-  readonly hostname?: string | null;
+  readonly hostname?: string | null | undefined;
   /** Used when there is no `hostname`. */
-  readonly host?: string | null;
+  readonly host?: string | null | undefined;
   /** With `http:` there is no TLS. */
-  readonly protocol?: string | null;
+  readonly protocol?: string | null | undefined;
   /** Empty for the scheme's own. */
-  readonly port?: string | number | null;
+  readonly port?: string | number | null | undefined;
   /** The name that the server must have, if that is not its host. */
-  readonly servername?: string | null;
+  readonly servername?: string | null | undefined;
   /** Whether the caller can speak HTTP/2. */
-  readonly allowH2?: boolean;
+  readonly allowH2?: boolean | undefined;
   /** Refused if set, since ignoring it would send traffic another way than was asked. */
-  readonly localAddress?: string | null;
+  readonly localAddress?: string | null | undefined;
   /** Refused likewise. */
-  readonly socketPath?: string | null;
+  readonly socketPath?: string | null | undefined;
   /** A tunnel that the caller has made, to run TLS over. */
-  readonly httpSocket?: Duplex;
+  readonly httpSocket?: Duplex | undefined;
 }
 
 /** Fits undici's `connect` option, and the `createConnection` of an agent of `node:https`. */
