@@ -118,9 +118,9 @@ class Dialer<Connection> {
 
   /** The resolver leaves out the plain host and port where RFC 9848 §5.1 forbids falling back. */
   async #dohEndpoints(doh: NonNullable<DialOptions['doh']>): Promise<Endpoint[]> {
-    const { verifier, provider, signal, alpn, ech, echConfigs } = this.#options;
+    const { verifier, provider, signal, alpn, ech, echConfigs, serverName } = this.#options;
     const addresses = this.#fixedAddresses(this.#host) === undefined ? undefined : false;
-    const query = { doh, verifier, provider, signal, alpn, ech, addresses } as const;
+    const query = { doh, verifier, provider, signal, alpn, ech, addresses, serverName } as const;
     const service = await resolveService(this.#host, this.#port, query);
     for (const record of service.records) this.#logger.info?.(`DNS: ${record}`);
     if (service.records.length === 0) this.#logger.info?.(`DNS: no HTTPS record`);

@@ -62,6 +62,14 @@ describe.each(TRANSPORTS)('finding ECH through DoH, on %s', (transport) => {
     ]);
   });
 
+  it('uses the record of serverName when the host is an address, and stays there', async () => {
+    const [site, other] = await Promise.all([startEchSite(), startEchSite()]);
+    const zone = [https(nameOf(site), { port: other.port, ech })];
+    const info = await visit(site, zone, { host: '127.0.0.1', serverName: SECRET_NAME });
+    expect(info).toMatchObject(ACCEPTED);
+    expect([site.exposes(SECRET_NAME), other.hellos()]).toEqual([false, []]);
+  });
+
   it('recovers when the record is stale', async () => {
     const site = await startEchSite();
     const info = await visit(site, [https(nameOf(site), { ech: staleKey.configList }), HOME]);

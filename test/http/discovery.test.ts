@@ -223,6 +223,12 @@ describe('ECH', () => {
     expect([second.streams, second.datagrams]).toEqual([[], []]);
   });
 
+  test('comes from the record of serverName when the URL has an address', async () => {
+    const { fetch, relay, overheard } = await setUp({ client: { serverName: SECRET_NAME } });
+    expect(await (await fetch(`https://127.0.0.1:${relay.port}/`)).text()).toBe('accepted');
+    expect(overheard()).not.toContain(SECRET_NAME);
+  });
+
   test('is not given up for an http: URL', async () => {
     const plain = await listening(createServer((_, response) => response.end()));
     const target = `http://${SECRET_NAME}:${plain.port}/`;

@@ -71,7 +71,7 @@ async function connect(dialling: Dialling, target: ConnectorTarget): Promise<Dup
     serverName: dialling.tls.serverName ?? (target.servername || undefined),
   };
   const alpn = tls.alpn ?? (target.allowH2 ? ['h2', 'http/1.1'] : ['http/1.1']);
-  const routes = await findRoutes(dialling, address, alpn, undefined);
+  const routes = await findRoutes({ ...dialling, tls }, address, alpn, undefined);
   if (!target.httpSocket) return dialTls({ ...dialling, tls }, routes, alpn, undefined);
   return connectTls({
     ...tls,

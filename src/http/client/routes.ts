@@ -40,10 +40,10 @@ export async function findRoutes(
   signal: AbortSignal | undefined,
   fixed = resolve?.(host, port),
 ): Promise<Route[]> {
-  const { verifier, provider, ech, echConfigs } = tls;
+  const { verifier, provider, ech, echConfigs, serverName } = tls;
   if (doh === undefined) return [{ host, port, addresses: fixed, echConfigs, alpn: undefined }];
   const query = { doh, verifier, provider, signal, alpn, ech, addresses: fixed === undefined };
-  const { endpoints, records } = await resolveService(host, port, query);
+  const { endpoints, records } = await resolveService(host, port, { ...query, serverName });
   for (const record of records) logger.info?.(`DNS: ${record}`);
   if (records.length === 0) logger.info?.('DNS: no HTTPS record');
   const hidden = endpoints.filter(

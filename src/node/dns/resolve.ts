@@ -3,6 +3,7 @@ import type { CryptoProvider } from '../../crypto/provider.ts';
 import { LOOKUP_TIMEOUT } from '../../dns/limits.ts';
 import { findService, type Service, type ServiceNeeds } from '../../dns/service.ts';
 import type { LookupContext } from '../../dns/bindings.ts';
+import { normalizeServerName } from '../../pki/names.ts';
 import type { Verifier } from '../../pki/verifier.ts';
 import { nodeProvider } from '../crypto/provider.ts';
 import { withDeadline } from './deadline.ts';
@@ -20,23 +21,26 @@ export interface LookupOptions {
   readonly signal?: AbortSignal;
 }
 
-/** Where and how to reach `host` and `port`, by DoH alone. Any failure is an error. */
+/**
+ * Where and how to reach `host` and `port`, by DoH alone. Any failure is an error. An IP address
+ * has no records, so those of `serverName` give its ECH configs, and never another place to dial.
+ */
 export async function resolveService(
   host: string,
   port: number,
-  options: LookupOptions & ServiceNeeds,
+  options: LookupOptions & ServiceNeeds & { readonly serverName?: string | undefined },
 ): Promise<Service> {
   if (isIP(host) === 0) {
     return withDoh(options, (context) => findService(host, port, options, context));
   }
+  const place = { target: host, port, addresses: [host] };
+  const name = options.serverName === undefined ? host : normalizeServerName(options.serverName);
+  if (isIP(name) === 0) {
+    const service = await resolveService(name, port, { ...options, addresses: false });
+    return { ...service, endpoints: service.endpoints.map((each) => ({ ...each, ...place })) };
+  }
   checkDohOption(options.doh);
-  const endpoint = {
-    target: host,
-    port,
-    addresses: [host],
-    alpn: undefined,
-    echConfigs: undefined,
-  };
+  const endpoint = { ...place, alpn: undefined, echConfigs: undefined };
   return { endpoints: [endpoint], fallbackForbidden: false, records: [] };
 }
 
