@@ -14,9 +14,11 @@ const WRONG_CALL_CODES: readonly string[] = ['ERR_USAGE', 'ERR_INVALID_OPTION'];
 const FLAG_HINTS: Readonly<Record<string, string>> = {
   ERR_CERT_UNKNOWN_ISSUER:
     "Name a root with --cacert FILE, or a server's key with --pinnedpubkey PIN",
-  ERR_ECH_UNAVAILABLE: 'Add --ech-config BASE64 or --doh-url URL',
   ERR_KEY_PASSPHRASE: 'The flag for the passphrase is --pass',
 };
+/** `ERR_ECH_UNAVAILABLE` has other causes too, such as a DNS record with no config. */
+const NO_ECH_SOURCE = '(echConfigs)';
+const ECH_SOURCE_HINT = 'Add --ech-config BASE64 or --doh-url URL';
 const SIGNAL_STATUS = { SIGINT: 130, SIGTERM: 143 } as const;
 /** Milliseconds that a command has to tidy up after Ctrl-C. */
 const INTERRUPT_GRACE = 3000;
@@ -41,7 +43,7 @@ export function exitWith(error: unknown): void {
   const wrongCall = code !== undefined && WRONG_CALL_CODES.includes(code);
   const lines = messageOf(error).split('\n').map(printable).join('\n');
   say(`hushwire: ${lines}${code === undefined || wrongCall ? '' : ` (${code})`}`);
-  const hint = code && FLAG_HINTS[code];
+  const hint = lines.includes(NO_ECH_SOURCE) ? ECH_SOURCE_HINT : code && FLAG_HINTS[code];
   if (hint) say(hint);
   exit(wrongCall ? 2 : 1);
 }

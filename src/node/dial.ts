@@ -6,7 +6,7 @@ import { EchRejectedError } from '../tls/errors.ts';
 import type { TlsClientOptions } from '../tls/options.ts';
 import { formatAddress, lookupAddresses, normalizeHost } from './address.ts';
 import { checkDialOptions, type DialOptions } from './dial-options.ts';
-import { resolveService } from './dns/resolve.ts';
+import { checkEchPublished, resolveService } from './dns/resolve.ts';
 import { HANDSHAKE_TIMEOUT, MAX_ADDRESSES, MAX_ENDPOINTS } from './limits.ts';
 import { createLogger, logFailure, logHandshake, type Logger } from './log.ts';
 import { webPkiVerifier } from './pki/web-pki.ts';
@@ -124,6 +124,7 @@ class Dialer<Connection> {
     const service = await resolveService(this.#host, this.#port, query);
     for (const record of service.records) this.#logger.info?.(`DNS: ${record}`);
     if (service.records.length === 0) this.#logger.info?.(`DNS: no HTTPS record`);
+    checkEchPublished(this.#options, { host: this.#host, port: this.#port }, service.endpoints);
 
     const endpoints: Endpoint[] = [];
     for (const endpoint of service.endpoints.slice(0, MAX_ENDPOINTS)) {

@@ -1,6 +1,9 @@
 import { expect, test } from 'vitest';
 import { connectTls, listenTls } from '../../src/index.ts';
 import { runCli } from '../support/cli.ts';
+import { a } from '../support/dns.ts';
+import { dohIdentity, startDoh } from '../support/ech.ts';
+import { scratchFile } from '../support/identities.ts';
 import * as tcp from '../support/tcp.ts';
 
 const { certFile, keyFile } = tcp;
@@ -24,6 +27,18 @@ test('the command says what to do about a self-signed server, and about a wrong 
   await expectAdvice(['connect', `${tcp.HOST}:${port}`], 1, '--cacert FILE');
   await listener.close();
   await expectAdvice(['connect', `${tcp.HOST}:${port}`], 1, 'check the port');
+});
+
+test.each([
+  ['connect', ['--ech', 'required'], 'DNS has no usable ECH config for a.example:1'],
+  ['fetch', ['--ech', 'required'], 'DNS has no usable ECH config for a.example:1'],
+  ['ech lookup', [], 'a.example:1 has no HTTPS record'],
+])('%s does not ask for the DoH server that it was given', async (command, flags, reason) => {
+  const { url } = await startDoh({ records: [a('a.example', tcp.HOST)] });
+  const doh = ['--doh-url', url, '--cacert', scratchFile('doh.pem', dohIdentity.toPem().cert)];
+  const { status, stderr } = await runCli([...command.split(' '), 'a.example:1', ...doh, ...flags]);
+  expect([status, stderr]).toEqual([1, expect.stringContaining(reason)]);
+  expect(stderr).not.toContain('doh');
 });
 
 test.each([

@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { invalidOption, rejectUnknownOptions } from '../../errors.ts';
+import { checkEchPublished } from '../../node/dns/resolve.ts';
 import { connectTls } from '../../node/tcp/connect.ts';
 import {
   CONNECTOR_OPTION_NAMES,
@@ -72,6 +73,7 @@ async function connect(dialling: Dialling, target: ConnectorTarget): Promise<Dup
   };
   const alpn = tls.alpn ?? (target.allowH2 ? ['h2', 'http/1.1'] : ['http/1.1']);
   const routes = await findRoutes({ ...dialling, tls }, address, alpn, undefined);
+  checkEchPublished({ ...tls, doh: dialling.doh }, address, routes);
   if (!target.httpSocket) return dialTls({ ...dialling, tls }, routes, alpn, undefined);
   return connectTls({
     ...tls,

@@ -1,4 +1,5 @@
 import { HushwireError } from '../../errors.ts';
+import { checkEchPublished } from '../../node/dns/resolve.ts';
 import { connectQuic } from '../../node/quic/connect.ts';
 import { PROTOCOLS } from '../fields.ts';
 import { Http3Memory } from './alt-svc.ts';
@@ -65,6 +66,7 @@ export class Dialer {
       };
     }
     const routes = await findRoutes(dialling, address, this.#alpn, signal);
+    checkEchPublished({ ...dialling.tls, doh: dialling.doh }, address, routes);
     const quic = async (signal: AbortSignal): Promise<WireFactory> =>
       this.#dialQuic(url, await this.#quicRoutes(url, routes, signal), signal);
     if (this.#tcpAlpn.length === 0) return { quic, tcp: undefined };

@@ -3,9 +3,13 @@ import type { CryptoProvider } from '../../crypto/provider.ts';
 import { LOOKUP_TIMEOUT } from '../../dns/limits.ts';
 import { findService, type Service, type ServiceNeeds } from '../../dns/service.ts';
 import type { LookupContext } from '../../dns/bindings.ts';
+import { HushwireError } from '../../errors.ts';
 import { normalizeServerName } from '../../pki/names.ts';
 import type { Verifier } from '../../pki/verifier.ts';
+import type { SocketAddress } from '../../quic/datagram-batch.ts';
+import { formatAddress } from '../address.ts';
 import { nodeProvider } from '../crypto/provider.ts';
+import type { DialOptions } from '../dial-options.ts';
 import { withDeadline } from './deadline.ts';
 import { checkDohOption, type DohOption } from './doh-option.ts';
 
@@ -56,5 +60,20 @@ export async function withDoh<Value>(
   const client = dohClientFor(server, verifier, provider);
   return withDeadline(server.url, LOOKUP_TIMEOUT, options.signal, (signal) =>
     lookup({ client, provider, signal }),
+  );
+}
+
+/** Refuses to go on if ECH is required, and the config that DoH was to supply is not there. */
+export function checkEchPublished(
+  { doh, ech, echConfigs, serverName }: DialOptions,
+  { host, port }: SocketAddress,
+  endpoints: readonly { readonly echConfigs: unknown }[],
+): void {
+  if (doh === undefined || ech !== 'required' || echConfigs !== undefined) return;
+  if (endpoints.some((endpoint) => endpoint.echConfigs !== undefined)) return;
+  const name = isIP(host) === 0 ? host : (serverName ?? host);
+  throw new HushwireError(
+    'ERR_ECH_UNAVAILABLE',
+    `ECH is required, and DNS has no usable ECH config for ${formatAddress({ host: name, port })}. Ask its owner for one, or use the mode "auto", which shows the name`,
   );
 }
