@@ -28,7 +28,9 @@ export async function dial<Connection extends Connected>(
     logHandshake(logger, connection.info);
     return connection;
   } catch (error) {
-    logFailure(logger, error);
+    // Such as the transport that lost a race, which is no failure of the request.
+    if (options.signal?.aborted) logger.debug?.(`Abandoned: ${messageOf(error)}`);
+    else logFailure(logger, error);
     throw error;
   }
 }

@@ -108,6 +108,17 @@ describe.each(TRANSPORTS)('finding ECH through DoH, on %s', (transport) => {
     expect(site.hellos()).toHaveLength(1);
   });
 
+  it('logs no failure when the caller gives up', async () => {
+    const site = await startEchSite();
+    const controller = new AbortController();
+    const doh = await startDoh({ intercept: () => (controller.abort(), true) });
+    const entries = [];
+    const log = (entry) => entries.push(entry);
+    const visiting = site.visit({ doh: doh.url, signal: controller.signal, log });
+    await expect(visiting).rejects.toMatchObject({ name: 'AbortError' });
+    expect(entries).toEqual([]);
+  });
+
   it('sends nothing to the server when the HTTPS lookup fails', async () => {
     const site = await startEchSite();
     const intercept = (query, response) =>
