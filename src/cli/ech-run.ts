@@ -1,5 +1,4 @@
 import { existsSync } from 'node:fs';
-import { writeFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
 import { toBase64 } from '../codec/bytes.ts';
 import { hostName, serviceName } from '../dns/name.ts';
@@ -7,13 +6,14 @@ import { HushwireError } from '../errors.ts';
 import { formatAddress, normalizeHost } from '../node/address.ts';
 import { lookupEch } from '../node/dns/lookup.ts';
 import { generateEchKey } from '../node/ech.ts';
-import { fileError, parseUserFile, writePrivateFile } from '../node/files.ts';
+import { parseUserFile, writePrivateFile } from '../node/files.ts';
 import { readEchConfigList } from '../tls/ech/config.ts';
 import { explainEchConfigList } from '../tls/ech/explain.ts';
 import type { HostPort } from './arguments.ts';
 import type { KeygenFlags, LookupFlags } from './ech.ts';
 import { say } from './exit.ts';
 import { clientOptions } from './options.ts';
+import { writeOutput } from './write-output.ts';
 
 /** Runs `hushwire ech keygen`. */
 export async function runKeygen(flags: KeygenFlags): Promise<void> {
@@ -39,7 +39,7 @@ export async function runLookup(service: HostPort, flags: LookupFlags): Promise<
     throw new HushwireError('ERR_ECH_UNAVAILABLE', `${formatAddress(service)} ${reason}`);
   }
   if (flags.verbose) process.stderr.write(explainEchConfigList(configList));
-  await writeOutput(flags.output, `${toBase64(configList)}\n`);
+  writeOutput(flags.output ?? '-', `${toBase64(configList)}\n`);
 }
 
 /** Runs `hushwire ech show`. */
@@ -54,13 +54,6 @@ function recordFor({ name, alpn = ['h3', 'h2'] }: KeygenFlags, list: string): st
   // RFC 9460 §2.5.2: under a port prefix, a target of "." would mean the prefixed name.
   const target = name.port === 443 ? '.' : `${host}.`;
   return `${serviceName(host, name.port)}. 300 IN HTTPS 1 ${target} ${parameters}`;
-}
-
-async function writeOutput(path: string | undefined, text: string): Promise<void> {
-  if (path === undefined || path === '-') return void process.stdout.write(text);
-  await writeFile(path, text).catch((cause: unknown) => {
-    throw fileError('ERR_FILE_WRITE', 'write', path, cause);
-  });
 }
 
 async function readArgument(config: string): Promise<Uint8Array> {

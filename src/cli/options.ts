@@ -1,4 +1,4 @@
-import { appendFileSync, existsSync, writeFileSync } from 'node:fs';
+import { appendFileSync, existsSync } from 'node:fs';
 import type { DialOptions } from '../node/dial-options.ts';
 import { normalizeHost } from '../node/address.ts';
 import { loadEchKey } from '../node/ech.ts';
@@ -19,6 +19,7 @@ import type { ConnectionInfo } from '../tls/connection-info.ts';
 import { readEchConfigList } from '../tls/ech/config.ts';
 import { say, UsageError } from './exit.ts';
 import type { ClientFlags, ServerFlags } from './flags.ts';
+import { writeOutput } from './write-output.ts';
 
 /** The library's options for the client flags, but for `--resolve` and `--report`. */
 export async function clientOptions(flags: ClientFlags): Promise<DialOptions> {
@@ -55,11 +56,7 @@ export function fixedAddresses(
 export function writeReport({ report }: ClientFlags, info: ConnectionInfo): void {
   if (report === undefined) return;
   const json = JSON.stringify(info, (_, value: unknown) => value ?? null, 2);
-  try {
-    writeFileSync(report, `${json}\n`);
-  } catch (cause) {
-    throw fileError('ERR_FILE_WRITE', 'write the report', report, cause);
-  }
+  writeOutput(report, `${json}\n`, 'write the report');
 }
 
 /** The library's options for the server flags. With no `--cert`, it makes one and prints its pin. */

@@ -170,3 +170,15 @@ test.each([
     stderr: expect.stringMatching(/^hushwire: .*\n(See hushwire \w+ --help\n)?$/),
   });
 });
+
+test.each([
+  ['-', 'stdout'],
+  ['/dev/stdout', 'stdout'],
+  ['/dev/stderr', 'stderr'],
+])('--report %s goes to %s', async (path, stream) => {
+  const { url } = await startHttp(() => new Response());
+  const cwd = folder();
+  const result = await fetchCli([url, '--report', path], { cwd });
+  expect(JSON.parse(result[stream])).toMatchObject({ transport: 'tcp', alpn: 'h2' });
+  expect([result.status, readdirSync(cwd)]).toEqual([0, []]);
+});
