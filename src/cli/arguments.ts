@@ -46,5 +46,11 @@ export function parseHostPort(text: string): HostPort {
   return { host, port: parsePort(digits) };
 }
 
+/** Commander's parser for a file to make, where `-` would be taken for standard output. */
+export function parseNewFile(text: string): string {
+  if (text === '-') throw new InvalidArgumentError('Name a file: this is never printed.');
+  return text;
+}
+
 /** QUIC must have an application protocol. This is the one when `--alpn` names none. */
 export const DEFAULT_QUIC_ALPN = 'hushwire';

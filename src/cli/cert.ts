@@ -1,5 +1,6 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { KEY_TYPES, type KeyType } from '../pki/keys/key-types.ts';
+import { parseNewFile } from './arguments.ts';
 import { examples } from './help.ts';
 
 /** The flags of `hushwire cert`. */
@@ -17,8 +18,12 @@ export function certCommand(): Command {
   return new Command('cert')
     .description('make a key and a self-signed certificate, and print its fingerprint')
     .argument('<name...>', 'the DNS names, wildcards and IP addresses that it is for')
-    .requiredOption('--out-cert <file>', 'where to write the certificate')
-    .requiredOption('--out-key <file>', 'where to write the private key (may be the same file)')
+    .requiredOption('--out-cert <file>', 'where to write the certificate', parseNewFile)
+    .requiredOption(
+      '--out-key <file>',
+      'where to write the private key (may be the same file)',
+      parseNewFile,
+    )
     .addOption(keyType.choices(KEY_TYPES))
     .option('--days <number>', 'how long it lasts (default: 365)', parseDays)
     .option('--overwrite', 'replace files that exist')

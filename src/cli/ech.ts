@@ -1,5 +1,5 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
-import { collect, parseHostPort, parseList, type HostPort } from './arguments.ts';
+import { collect, parseHostPort, parseList, parseNewFile, type HostPort } from './arguments.ts';
 import { examples } from './help.ts';
 
 /** The flags of `hushwire ech keygen`. */
@@ -43,7 +43,11 @@ function keygenCommand(): Command {
   return new Command('keygen')
     .description('make a key; print its ECHConfigList in base64, then the DNS record to publish')
     .requiredOption('--public-name <name>', 'the name that observers see')
-    .requiredOption('--out <file>', 'where to write the key and its config (RFC 9934)')
+    .requiredOption(
+      '--out <file>',
+      'where to write the key and its config (RFC 9934)',
+      parseNewFile,
+    )
     .option('--name <host[:port]>', 'the service that the DNS record is for', parseHostPort)
     .option('--alpn <list>', 'protocols for the DNS record (default: h3,h2)', parseList)
     .option('--config-id <number>', 'from 0 to 255 (default: random)', parseByte)

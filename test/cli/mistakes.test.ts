@@ -1,3 +1,4 @@
+import { mkdirSync, readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { connectTls, listenTls } from '../../src/index.ts';
 import { runCli } from '../support/cli.ts';
@@ -21,6 +22,21 @@ test.each([
   ['a file without its @', ['connect', 'localhost:1', '--ech-config', certFile], 2, '-config @'],
   ['a missing flag', ['ech', 'keygen'], 2, 'See hushwire ech keygen --help'],
 ])('the command says what to do about %s', (_, ...call) => expectAdvice(...call));
+
+test.each([
+  'cert localhost --out-cert cert.pem --out-key -',
+  'cert localhost --out-cert - --out-key key.pem',
+  'ech keygen --public-name a.example --out -',
+])('%s makes no file named "-"', async (line) => {
+  const cwd = scratchFile('folder');
+  mkdirSync(cwd);
+  const { status, stderr } = await runCli(line.split(' '), { cwd });
+  expect([status, stderr, readdirSync(cwd)]).toEqual([
+    2,
+    expect.stringContaining('Name a file'),
+    [],
+  ]);
+});
 
 test('the command says what to do about a self-signed server, and about a wrong port', async () => {
   const { listener, port } = await tcp.listen();
