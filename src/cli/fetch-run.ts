@@ -1,9 +1,11 @@
 import { printable } from '../codec/bytes.ts';
 import { HushwireError } from '../errors.ts';
-import { createFetch } from '../http/client/fetch.ts';
+import { HttpClient } from '../http/client/client.ts';
+import { fetchOver } from '../http/client/fetch.ts';
 import type { FetchOptions } from '../http/client/options.ts';
 import type { FetchResponse } from '../http/client/response.ts';
 import { abortable, onAbort } from '../node/abort.ts';
+import type { ConnectionInfo } from '../tls/connection-info.ts';
 import { interruptSignal, say } from './exit.ts';
 import { openOutput, type Output } from './fetch-output.ts';
 import { requestOf } from './fetch-request.ts';
@@ -20,15 +22,20 @@ export async function runFetch(url: URL, flags: FetchFlags): Promise<void> {
     if (flags.verbose) say(`* ${String(elapsed).padStart(4)} ms  ${line}`);
   };
   const request = await requestOf(url, flags, signal);
-  const fetch = createFetch({
+  const options: FetchOptions = {
     ...(await fetchOptions(flags)),
     decompress: flags.compressed || !request.init.headers.has('accept-encoding'),
     log: flags.verbose ? ({ message }) => tell(message) : undefined,
-  });
+  };
+  let lastHandshake: ConnectionInfo | undefined;
+  const fetch = fetchOver(new HttpClient(options, (info) => (lastHandshake = info)));
   const output = await openOutput(flags.output);
   try {
     if (flags.verbose) for (const line of request.lines) say(`> ${printable(line)}`);
-    const response = await fetch(request.url, request.init);
+    const response = await fetch(request.url, request.init).catch((error: unknown) => {
+      if (lastHandshake) writeReport(flags, lastHandshake);
+      throw error;
+    });
     tell('The response has begun');
     await writeHead(response, output, flags);
     const length = await writeBody(response, output, flags, signal);

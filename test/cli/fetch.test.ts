@@ -182,3 +182,15 @@ test.each([
   expect(JSON.parse(result[stream])).toMatchObject({ transport: 'tcp', alpn: 'h2' });
   expect([result.status, readdirSync(cwd)]).toEqual([0, []]);
 });
+
+test.each([
+  ['--http3-only', 'h3'],
+  ['--http1.1', 'http/1.1'],
+])('--report tells of the handshake when no response comes, with %s', async (flag, alpn) => {
+  const loop = () => new Response(null, { status: 302, headers: { location: '/' } });
+  const { url } = await startHttp(loop);
+  const report = scratchFile('report');
+  const result = await fetchCli([url, flag, '-L', '--report', report]);
+  expect(result).toMatchObject({ status: 1, stderr: expect.stringContaining('ERR_HTTP_REDIRECT') });
+  expect(JSON.parse(readFileSync(report))).toMatchObject({ alpn, ech: 'grease' });
+});

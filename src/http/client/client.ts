@@ -2,7 +2,7 @@ import { HushwireError } from '../../errors.ts';
 import { fieldValue } from '../../h3/field.ts';
 import { networkError } from '../errors.ts';
 import { DEFAULT_TIMEOUT, MAX_REDIRECTS, MAX_SEND_ATTEMPTS } from '../limits.ts';
-import { Dialer } from './dialer.ts';
+import { Dialer, type HandshakeListener } from './dialer.ts';
 import { Exchange, type IncomingResponse } from './exchange.ts';
 import { checkFetchOptions, type FetchOptions } from './options.ts';
 import { Origin } from './origin.ts';
@@ -25,7 +25,7 @@ export class HttpClient {
   readonly #origins = new Map<string, Origin>();
   #closed = false;
 
-  constructor(options: FetchOptions) {
+  constructor(options: FetchOptions, onHandshake?: HandshakeListener) {
     checkFetchOptions(options);
     const {
       headersTimeout = DEFAULT_TIMEOUT,
@@ -33,7 +33,7 @@ export class HttpClient {
       decompress = true,
       ...rest
     } = options;
-    this.#dialer = new Dialer(rest);
+    this.#dialer = new Dialer(rest, onHandshake);
     this.#timeouts = { headersTimeout, bodyTimeout };
     this.#decompress = decompress;
   }

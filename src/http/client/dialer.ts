@@ -1,6 +1,7 @@
 import { HushwireError } from '../../errors.ts';
 import { checkEchPublished } from '../../node/dns/resolve.ts';
 import { connectQuic } from '../../node/quic/connect.ts';
+import type { ConnectionInfo } from '../../tls/connection-info.ts';
 import { PROTOCOLS } from '../fields.ts';
 import { Http3Memory } from './alt-svc.ts';
 import type { WireFactory } from './connection.ts';
@@ -16,20 +17,24 @@ export interface Plan {
   readonly tcp: ((signal: AbortSignal) => Promise<WireFactory>) | undefined;
 }
 
+/** Hears of each handshake that completes with an origin. */
+export type HandshakeListener = (info: ConnectionInfo) => void;
+
 /** Knows how one `fetch` reaches origins: its options, and what it has learnt of HTTP/3. */
 export class Dialer {
   readonly memory = new Http3Memory();
   readonly dialling: Dialling;
   readonly #qlog: FetchOptions['qlog'];
+  readonly #onHandshake: HandshakeListener | undefined;
   readonly #alpn: readonly string[];
   readonly #tcpAlpn: readonly string[];
   readonly #http3: 'never' | 'advertised' | 'always';
 
-  constructor({
-    qlog,
-    alpn,
-    ...options
-  }: Omit<FetchOptions, 'headersTimeout' | 'bodyTimeout' | 'decompress'>) {
+  constructor(
+    { qlog, alpn, ...options }: Omit<FetchOptions, 'headersTimeout' | 'bodyTimeout' | 'decompress'>,
+    onHandshake?: HandshakeListener,
+  ) {
+    this.#onHandshake = onHandshake;
     this.dialling = readDialling(options);
     this.#qlog = qlog;
     this.#alpn = (alpn ?? PROTOCOLS).filter((id) => id !== 'h3' || !this.dialling.proxy);
@@ -107,12 +112,14 @@ export class Dialer {
     const quic = await firstToConnect(routes, signal, (route) =>
       connectQuic({ ...this.dialling.tls, ...route, alpn: ['h3'], signal, qlog: this.#qlog }),
     );
+    this.#onHandshake?.(quic.info);
     return (retire) => new Http3Wire(quic, retire, () => this.memory.setBlocked(url, true));
   }
 
   async #dialTcp(url: URL, routes: readonly Route[], signal: AbortSignal): Promise<WireFactory> {
     const socket = await dialTls(this.dialling, routes, this.#tcpAlpn, signal);
     socket.on('error', () => {});
+    this.#onHandshake?.(socket.info);
     if (socket.alpnProtocol === 'h2') {
       const { Http2Wire } = await import('./http2.ts');
       return (retire) => new Http2Wire(socket, url.origin, retire);

@@ -14,7 +14,11 @@ export interface Fetch extends AsyncDisposable {
 
 /** Makes a `fetch` that connects as `options` say. No other `fetch` shares its connections. */
 export function createFetch(options: FetchOptions = {}): Fetch {
-  const client = new HttpClient(options);
+  return fetchOver(new HttpClient(options));
+}
+
+/** @internal The `fetch` of a client. */
+export function fetchOver(client: HttpClient): Fetch {
   const close = (): Promise<void> => client.close();
   const fetchWithClient = async (
     input: string | URL | Request,
