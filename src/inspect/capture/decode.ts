@@ -37,6 +37,7 @@ export async function* decodeCapture(
 ): AsyncGenerator<CaptureEvent, void> {
   const { keyLog = new KeyLog(), echKeys } = settingsOf('decodeCapture', options, []);
   if (typeof source === 'string') await loadEmbeddedSecrets(source, keyLog);
+  else if (!isIterable(source)) throw invalidSource();
   const capture = new Capture(
     { keyLog, echKeys, waitForKeys: false },
     options.keyLog !== undefined,
@@ -44,8 +45,7 @@ export async function* decodeCapture(
   const file = new CaptureFile();
   let damage: string | undefined;
   for await (const piece of typeof source === 'string' ? readPieces(source) : source) {
-    if (!(piece instanceof Uint8Array))
-      throw invalidOption('source', 'must be a path, or give Uint8Arrays');
+    if (!(piece instanceof Uint8Array)) throw invalidSource();
     const { items, fault } = readItems(file, piece);
     for (const item of items) {
       if (item.type === 'secrets') keyLog.add(item.keyLog);
@@ -64,6 +64,14 @@ export async function* decodeCapture(
     damage = `The capture is cut off in the packet at byte ${file.offset}`;
   await capture.end(damage);
   yield* capture.events;
+}
+
+function isIterable(value: unknown): boolean {
+  return Symbol.asyncIterator in Object(value) || Symbol.iterator in Object(value);
+}
+
+function invalidSource(): Error {
+  return invalidOption('source', 'must be a path, a stream of bytes, or a list such as [bytes]');
 }
 
 /** The connections of one capture. */
