@@ -1,7 +1,8 @@
 // Runs BoGo against the shim: `npm run bogo`, or `npm run bogo -- -test 'TLS-ECH-*'` for a part.
 import { spawnSync } from 'node:child_process';
-import { mkdirSync, readFileSync, rmSync } from 'node:fs';
+import { chmodSync, readFileSync, rmSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
+import { build } from 'rolldown';
 
 const runner = process.env.BOGO_RUNNER;
 if (!runner) {
@@ -10,17 +11,19 @@ if (!runner) {
 }
 const path = (relative) => fileURLToPath(new URL(relative, import.meta.url));
 const report = path('../../build/bogo.json');
-mkdirSync(path('../../build'), { recursive: true });
 rmSync(report, { force: true });
 
-const options = [
-  '-shim-path',
-  path('shim.js'),
-  '-shim-config',
-  path('config.json'),
-  '-json-output',
-  report,
-];
+// The shim starts thousands of times, and loading its modules one by one would be most of the run.
+const shim = path('../../build/bogo/shim.js');
+await build({
+  input: path('shim.js'),
+  platform: 'node',
+  external: /^[^./]/,
+  output: { dir: path('../../build/bogo'), cleanDir: true, keepNames: true },
+});
+chmodSync(shim, 0o755);
+
+const options = ['-shim-path', shim, '-shim-config', path('config.json'), '-json-output', report];
 const { status, error } = spawnSync(
   runner,
   [...options, '-allow-unimplemented', ...process.argv.slice(2)],
