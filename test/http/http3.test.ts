@@ -11,6 +11,7 @@ import { QpackDecoder } from '../../src/h3/qpack/decoder.ts';
 import { encodeFieldSection } from '../../src/h3/qpack/encoder.ts';
 import { MAX_RUNNING_HANDLERS, POOL_PROBE_AFTER } from '../../src/http/limits.ts';
 import { connectQuic, connectTls, listenQuic, memorySessionStore } from '../../src/index.ts';
+import { relay } from '../node/quic/loopback.ts';
 import { gate, identity, startHttp, testFetch, verifier } from '../support/http.ts';
 
 const CONTROL = fromHex('000400');
@@ -213,14 +214,20 @@ describe('with 0-RTT, the server', () => {
     new Response(`${method} early: ${headers.get('early-data')}`);
 
   test('runs and marks a safe request at once over QUIC, and holds any other for the handshake', async () => {
-    const { port } = await startHttp(describeRequest, { earlyData: true });
+    const seen = [];
+    const handler = (request) => (seen.push(request.method), describeRequest(request));
+    const link = await relay({ address: await startHttp(handler, { earlyData: true }) });
     const options = { earlyData: true, sessionStore: memorySessionStore() };
-    expect(await (await rawClient(port, options)).ask(request())).toBe('200 GET early: null');
-    const { quic, ask } = await rawClient(port, options);
-    expect(await Promise.all([ask(request()), ask(request('POST'))])).toEqual([
-      '200 GET early: 1',
-      '200 POST early: null',
-    ]);
+    const first = await rawClient(link.address.port, options);
+    expect(await first.ask(request('PUT'))).toBe('200 PUT early: null');
+    await first.quic.close();
+    // Until the client hears from the server, the handshake cannot end.
+    link.drop = (toServer) => !toServer;
+    const { quic, ask } = await rawClient(link.address.port, options);
+    const answers = Promise.all([ask(request('POST')), ask(request())]);
+    await expect.poll(() => seen, { timeout: 5000 }).toEqual(['PUT', 'GET']);
+    link.drop = () => false;
+    expect(await answers).toEqual(['200 POST early: null', '200 GET early: 1']);
     expect((await quic.handshake).earlyData).toBe(true);
   });
 
