@@ -34,13 +34,23 @@ export async function readResponse(
   headers: IncomingHttpHeaders,
   body: Readable,
 ): Promise<DohResponse> {
-  const chunks = [];
-  let length = 0;
-  for await (const chunk of body as AsyncIterable<Uint8Array>) {
-    length += chunk.length;
-    if (length > MAX_MESSAGE_LENGTH) throw invalidResponse('it is too long');
-    chunks.push(chunk);
-  }
   const { 'content-type': contentType, age } = headers;
-  return { status: Number(status), contentType, age, body: concatBytes(...chunks) };
+  return { status: Number(status), contentType, age, body: await readBody(body) };
+}
+
+// Not with `for await`: an HTTP/2 stream that has all arrived counts as `closed` before it is read,
+// which Node 24 takes for a premature close.
+function readBody(body: Readable): Promise<Uint8Array> {
+  return new Promise((resolve, reject) => {
+    const chunks: Uint8Array[] = [];
+    let length = 0;
+    body.on('data', (chunk: Uint8Array) => {
+      length += chunk.length;
+      if (length <= MAX_MESSAGE_LENGTH) return void chunks.push(chunk);
+      reject(invalidResponse('it is too long'));
+      body.destroy();
+    });
+    body.on('end', () => resolve(concatBytes(...chunks))).on('error', reject);
+    body.on('close', () => reject(new Error('its response was cut off')));
+  });
 }
