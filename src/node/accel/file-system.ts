@@ -2,12 +2,14 @@ import { statfsSync } from 'node:fs';
 import { release } from 'node:os';
 import { loadOnce, requireKoffi } from './load.ts';
 
-/** Two calls of Linux that Node lacks. Where one gives `false`, do the same with Node's own calls. */
+/** Calls of Linux that Node lacks. Where one gives `false`, do the same with Node's own calls. */
 export interface FileSystemCalls {
   /** Puts all of the file system that an open folder is on safely on disk, in one journal commit. */
   syncAll(folder: number): Promise<boolean>;
   /** Renames in one step, unless something has the new name. */
   renameNew(from: string, to: string): boolean;
+  /** Advises the kernel that it need not keep what it has cached of an open file. */
+  uncache(file: number): Promise<void>;
 }
 
 /** The calls, on a kernel whose `syncfs` reports failed writes. */
@@ -21,6 +23,7 @@ export const acceleratedFileSystem = loadOnce((): FileSystemCalls => {
   const renameat2 = libc.func<Renameat2>(
     'int renameat2(int, const char *, int, const char *, unsigned int)',
   );
+  const fadvise = libc.func<Fadvise>('int posix_fadvise(int, long, long, int)');
   return {
     syncAll: (folder) =>
       new Promise((resolve) => {
@@ -31,16 +34,23 @@ export const acceleratedFileSystem = loadOnce((): FileSystemCalls => {
     renameNew: (from, to) =>
       !(from + to).includes('\0') &&
       renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_NOREPLACE) === 0,
+    uncache: (file) =>
+      new Promise((resolve) => fadvise.async(file, 0, 0, POSIX_FADV_DONTNEED, () => resolve())),
   };
 });
 
 interface Syncfs {
   async(descriptor: number, done: (error: Error | null, result: number) => void): void;
 }
+interface Fadvise {
+  /** A length of 0 reaches to the end of the file. */
+  async(descriptor: number, offset: number, length: number, advice: number, done: () => void): void;
+}
 type Renameat2 = (fromAt: number, from: string, toAt: number, to: string, flags: number) => number;
 
 const AT_FDCWD = -100;
 const RENAME_NOREPLACE = 1;
+const POSIX_FADV_DONTNEED = 4;
 
 /** By their numbers in statfs(2). On FUSE, overlays and network ones, `syncfs` may do less. */
 const LOCAL_FILE_SYSTEMS = {

@@ -1,5 +1,6 @@
 import { closeSync, fdatasync, futimesSync, writev, writevSync } from 'node:fs';
 import { promisify } from 'node:util';
+import { acceleratedFileSystem } from '../../node/accel/file-system.ts';
 import { MAX_UNFLUSHED_BYTES, SMALL_FILE_BYTES } from '../limits.ts';
 import { bestEffort } from './partials.ts';
 
@@ -77,7 +78,13 @@ const BATCH_BYTES = 1024 * 1024;
 const BATCH_PIECES = 128;
 
 const writeAsync = promisify(writev);
-const flush = promisify(fdatasync);
+const syncData = promisify(fdatasync);
+
+/** The next bytes then reuse these pages, which is cheaper and pushes nothing else out of memory. */
+async function flush(descriptor: number): Promise<void> {
+  await syncData(descriptor);
+  await acceleratedFileSystem().part?.uncache(descriptor);
+}
 
 /** Its failure is thrown where it is next awaited. */
 function inBackground(work: Promise<void>): Promise<void> {

@@ -1,4 +1,4 @@
-import { openSync, closeSync } from 'node:fs';
+import { closeSync, openSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { acceleratedFileSystem } from '../../../src/node/accel/file-system.ts';
@@ -14,6 +14,16 @@ describe.runIf(calls)('the calls that Node lacks', () => {
     );
     expect(renamed).toEqual([false, false, true]);
     expect(contentsOf(root)).toEqual({ b: 'b', é: 'a' });
+  });
+
+  test('uncache loses nothing that is yet to be written, and never fails', async () => {
+    const root = folderWith({ a: '' });
+    const file = openSync(join(root, 'a'), 'w');
+    writeSync(file, 'unflushed');
+    await calls.uncache(file);
+    closeSync(file);
+    await calls.uncache(-1);
+    expect(contentsOf(root)).toEqual({ a: 'unflushed' });
   });
 
   test('syncAll vouches only for the file systems that it knows', async () => {
