@@ -40,7 +40,7 @@ export async function readResponse(
 
 // Not with `for await`: an HTTP/2 stream that has all arrived counts as `closed` before it is read,
 // which Node 24 takes for a premature close.
-function readBody(body: Readable): Promise<Uint8Array> {
+function readBody(body: Readable & { readonly rstCode?: number }): Promise<Uint8Array> {
   return new Promise((resolve, reject) => {
     const chunks: Uint8Array[] = [];
     let length = 0;
@@ -50,7 +50,9 @@ function readBody(body: Readable): Promise<Uint8Array> {
       reject(invalidResponse('it is too long'));
       body.destroy();
     });
-    body.on('end', () => resolve(concatBytes(...chunks))).on('error', reject);
-    body.on('close', () => reject(new Error('its response was cut off')));
+    const cutOff = (): void => reject(new Error('its response was cut off'));
+    body.on('error', reject).on('close', cutOff);
+    // An HTTP/2 stream that is reset, or loses its connection, ends too.
+    body.on('end', () => (body.rstCode ? cutOff() : resolve(concatBytes(...chunks))));
   });
 }

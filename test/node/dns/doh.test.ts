@@ -75,6 +75,17 @@ describe.each([
     expect(await lookup()).toEqual(ech);
   });
 
+  it('asks again when a response is cut off', async () => {
+    const intercept = ({ answer }, response) => {
+      if (doh.queries.length > 1) return false;
+      response.writeHead(200, DNS_MESSAGE);
+      response.write(answer.subarray(0, 20), () => setTimeout(doh.dropConnections, 50));
+      return true;
+    };
+    const { doh, lookup } = await setUp({ http2, intercept });
+    expect([await lookup(), doh.connections]).toEqual([ech, 2]);
+  });
+
   it('works with a server that closes after each response', async () => {
     const intercept = (_, response) => {
       if (http2) response.stream.session.close();
