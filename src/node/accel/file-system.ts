@@ -35,7 +35,11 @@ export const acceleratedFileSystem = loadOnce((): FileSystemCalls => {
       !(from + to).includes('\0') &&
       renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_NOREPLACE) === 0,
     uncache: (file) =>
-      new Promise((resolve) => fadvise.async(file, 0, 0, POSIX_FADV_DONTNEED, () => resolve())),
+      new Promise<void>((resolve) =>
+        fadvise.async(file, 0, 0, POSIX_FADV_DONTNEED, () => resolve()),
+      )
+        // koffi throws when too many calls are under way, and this is only advice.
+        .catch(() => {}),
   };
 });
 
