@@ -18,8 +18,7 @@ export async function askBulk(stream, { upload = 0, download = 0 }) {
 
 /** The server's side. It gives the number of bytes received. */
 export async function answerBulk(stream) {
-  let header;
-  while (!(header = stream.read(8))) await once(stream, 'readable');
+  const header = await readExactly(stream, 8);
   const received = await checkPattern(stream);
   await sendPattern(stream, Number(header.readBigUInt64BE()));
   return received;
@@ -30,6 +29,19 @@ export function* pattern(length) {
   for (let left = length; left > 0; left -= PERIOD) {
     yield TWO_PERIODS.subarray(0, Math.min(left, PERIOD));
   }
+}
+
+// One listener throughout: each new one would hear at once of a part that is already there.
+function readExactly(stream, length) {
+  return new Promise((resolve, reject) => {
+    stream.on('error', reject).on('readable', function attempt() {
+      const bytes = stream.read(length);
+      if (!bytes) return;
+      stream.off('error', reject).off('readable', attempt);
+      // Node lets data flow again only a tick after the listener has gone.
+      process.nextTick(resolve, bytes);
+    });
+  });
 }
 
 async function sendPattern(stream, length) {
